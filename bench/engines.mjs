@@ -28,7 +28,7 @@ async function dovetail({ sql, out }, { tables, workload, remote, cwd, timeout }
   const stats = path.join(cwd, 'stats.json');
   const target = remote?.newFolder() ?? out;
   const args = [
-    ...[path.join(ROOT, 'dist', 'src', 'cli', 'main.js'), 'sql', sql, ...(workload.flags ?? [])],
+    ...[path.join(ROOT, 'dist', 'bin', 'dovetail.cjs'), 'sql', sql, ...(workload.flags ?? [])],
     ...usedBy(sql, remote?.tables ?? tables).flatMap(([name, uri]) => ['--table', `${name}=${uri}`]),
     ...['--store', remote?.newFolder() ?? path.join(cwd, 'store'), '--out', target, '--stats', stats],
   ];

@@ -23,7 +23,7 @@ const flags = [
 console.log(query.replaceAll('\n  ', '\n').trim());
 for (const command of ['explain', 'sql']) {
   console.log(`\n$ dovetail ${command}\n`);
-  const { status } = spawnSync(process.execPath, [local('dist/src/cli/main.js'), command, query, ...flags], {
+  const { status } = spawnSync(process.execPath, [local('dist/bin/dovetail.cjs'), command, query, ...flags], {
     stdio: 'inherit',
   });
   if (status !== 0) process.exit(status ?? 1);

@@ -13,6 +13,8 @@ import type { Call, Reply } from './protocol.js';
 /** Lambda's limits on a synchronous call. */
 const PAYLOAD_LIMIT = 6 * MB;
 const TIMEOUT_MS = 900_000;
+/** runtime.ts as it is bundled. The path holds both from dist/local and from the command's own bundle. */
+const RUNTIME = new URL('../bin/worker.cjs', import.meta.url);
 
 export type LocalOptions = Readonly<{
   workers: number;
@@ -82,7 +84,7 @@ class WorkerProcess {
   isAlive = true;
   private readonly child: ChildProcess;
 
-  constructor({ workerMemory, endpoint, runtime = new URL('runtime.js', import.meta.url) }: LocalOptions) {
+  constructor({ workerMemory, endpoint, runtime = RUNTIME }: LocalOptions) {
     const folder = temporaryPath(`worker-${randomUUID()}`);
     const env = {
       ...process.env,

@@ -23,4 +23,5 @@ try {
 } catch {
   process.exit(1);
 }
+await import('./bundle.mjs');
 fs.chmodSync(readJson('package.json').bin.dovetail, 0o755);

@@ -7,7 +7,7 @@ import { quoteText } from '../../dist/src/common/quote.js';
 import { Job, listJobs } from '../../dist/src/job/job.js';
 import { Stores } from '../../dist/src/store/stores.js';
 
-const BIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+const BIN = fileURLToPath(new URL('../../dist/bin/dovetail.cjs', import.meta.url));
 const TABLES = {
   l: `SELECT i, (hash(i) % 2000000)::BIGINT AS k, hash(i + 1) % 10000 / 100 AS v, 'item ' || hash(i + 2) % 1000 AS s
       FROM range(8000000) t(i)`,

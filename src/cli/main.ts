@@ -52,4 +52,9 @@ function exitCodeFor(error: unknown): number {
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 // A query that starts with a comment is not a flag.
 const args = process.argv.map((arg) => (/^--\s|^--[^\n=]*\n/.test(arg) ? ` ${arg}` : arg));
-process.exitCode = await program.parseAsync(args).then(() => 0, exitCodeFor);
+void program
+  .parseAsync(args)
+  .then(() => 0, exitCodeFor)
+  .then((code) => {
+    process.exitCode = code;
+  });

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
-const BIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+const BIN = fileURLToPath(new URL('../../dist/bin/dovetail.cjs', import.meta.url));
 const FILES = 8;
 /** Two integers, a string's header and 480 characters. */
 const ROW_BYTES = 512;

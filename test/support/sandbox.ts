@@ -16,7 +16,7 @@ import { Stores } from '../../src/store/stores.js';
 import { Worker } from '../../src/worker/run-task.js';
 import { Workspace } from '../../src/worker/workspace.js';
 
-export const BIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+export const BIN = fileURLToPath(new URL('../../dist/bin/dovetail.cjs', import.meta.url));
 
 export const SETTINGS = withDefaults({ broadcastLimit: 64e6 }, { workers: 2, workerMemory: 1e9 });
 
