@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { present, QueryError } from '../../common/errors.js';
 import { KB, MB, sumOf } from '../../common/numbers.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../store/object-store.js';
-import { decode, encode, integerAt, type Struct, setCount, setStructs, structAt, structsAt } from './thrift.js';
+import { encodeCount, encodeStructs, Struct } from './thrift.js';
 
 // Field ids, from parquet.thrift.
 const FILE = { schema: 2, rows: 3, rowGroups: 4 };
@@ -40,20 +40,25 @@ export type Chunk = ByteRange &
   }>;
 export type RowGroup = Readonly<{ rows: number; chunks: readonly Chunk[] }>;
 
+/** A worker's next task often reads more of the same file, whose footer can take 100 ms to decode. */
+let latest: WeakRef<Footer> | undefined;
+
 /** The metadata at the end of a Parquet file. */
 export class Footer {
   /** For each leaf column, the place of its top-level column. */
   readonly leafPlaces: readonly number[];
   readonly rowGroups: readonly RowGroup[];
   private readonly root: Struct;
+  private readonly groups: readonly Struct[];
 
   private constructor(
     readonly bytes: Buffer,
     readonly offset: number,
   ) {
-    this.root = decode(bytes);
-    this.leafPlaces = leafPlaces(structsAt(this.root, FILE.schema));
-    this.rowGroups = locateChunks(structsAt(this.root, FILE.rowGroups), this.leafPlaces, offset);
+    this.root = new Struct(bytes);
+    this.groups = this.root.structs(FILE.rowGroups);
+    this.leafPlaces = leafPlaces(this.root.structs(FILE.schema));
+    this.rowGroups = locateChunks(this.groups, this.leafPlaces, offset);
   }
 
   /** One request if the footer's length is known or small, otherwise two. */
@@ -76,7 +81,11 @@ export class Footer {
     if (offset < MAGIC.length || actual > LARGEST_FOOTER) throw refuse('the length of its footer is wrong');
     if (actual > length) return Footer.read(store, file, actual);
     try {
-      return new Footer(tail.subarray(-TRAILER_BYTES - actual, -TRAILER_BYTES), offset);
+      const bytes = tail.subarray(-TRAILER_BYTES - actual, -TRAILER_BYTES);
+      const known = latest?.deref();
+      const footer = known?.offset === offset && known.bytes.equals(bytes) ? known : new Footer(bytes, offset);
+      latest = new WeakRef(footer);
+      return footer;
     } catch (error) {
       throw error instanceof RangeError ? refuse('its footer is corrupt') : error;
     }
@@ -89,7 +98,7 @@ export class Footer {
 
   /** Equal for files with the same schema. */
   get schemaKey(): string {
-    return encode(present(this.root.get(FILE.schema)).value).toString('base64');
+    return present(this.root.raw(FILE.schema)).toString('base64');
   }
 
   /** A file of this footer alone, which is enough for DuckDB to tell the schema and the statistics. */
@@ -102,20 +111,21 @@ export class Footer {
    * read, each at its original offset. Bloom filters are left out, because DuckDB would look for them in the gaps.
    */
   trimmedTo(kept: readonly number[]): Buffer {
-    const root = decode(this.bytes);
-    const all = structsAt(root, FILE.rowGroups);
-    const groups = kept.map((index) => present(all[index], 'a row group'));
-    for (const chunk of groups.flatMap((group) => structsAt(group, ROW_GROUP.chunks))) {
-      structAt(chunk, CHUNK.metadata)?.delete(METADATA.bloomOffset);
-      structAt(chunk, CHUNK.metadata)?.delete(METADATA.bloomLength);
-    }
-    setStructs(root, FILE.rowGroups, groups);
-    setCount(
-      root,
-      FILE.rows,
-      sumOf(groups, (group) => integerAt(group, ROW_GROUP.rows) ?? 0),
+    const groups = kept.map((index) => present(this.groups[index], 'a row group'));
+    const withoutBloom = (chunk: Struct) =>
+      chunk.with({
+        [CHUNK.metadata]: chunk
+          .struct(CHUNK.metadata)
+          ?.with({ [METADATA.bloomOffset]: null, [METADATA.bloomLength]: null }),
+      });
+    const trimmed = groups.map((group) =>
+      group.with({ [ROW_GROUP.chunks]: encodeStructs(group.structs(ROW_GROUP.chunks).map(withoutBloom)) }),
     );
-    return withTrailer(encode(root));
+    const { pieces } = this.root.with({
+      [FILE.rows]: encodeCount(sumOf(groups, (group) => group.integer(ROW_GROUP.rows) ?? 0)),
+      [FILE.rowGroups]: encodeStructs(trimmed),
+    });
+    return withTrailer(Buffer.concat(pieces));
   }
 }
 
@@ -132,7 +142,7 @@ function leafPlaces([root, ...elements]: readonly Struct[]): number[] {
   let [place, open] = [-1, 0];
   for (const element of elements) {
     if (open === 0) [place, open] = [place + 1, 1];
-    const children = integerAt(element, SCHEMA_ELEMENT.children) ?? 0;
+    const children = element.integer(SCHEMA_ELEMENT.children) ?? 0;
     open += children - 1;
     if (children === 0) places.push(place);
   }
@@ -141,52 +151,61 @@ function leafPlaces([root, ...elements]: readonly Struct[]): number[] {
 
 /** Some writers misstate a chunk's length, so a chunk is taken to run up to whatever comes next in the file. */
 function locateChunks(groups: readonly Struct[], places: readonly number[], footerOffset: number): RowGroup[] {
-  const offsetsAt = (struct: Struct | undefined, ...ids: number[]) =>
-    ids.map((id) => integerAt(struct, id) ?? 0).filter((offset) => offset >= MAGIC.length);
-  const startOf = (chunk: Struct) =>
-    Math.min(
-      footerOffset,
-      ...offsetsAt(structAt(chunk, CHUNK.metadata), METADATA.dataPage, METADATA.indexPage, METADATA.dictionaryPage),
-    );
-  const landmarks = groups
-    .flatMap((group) => structsAt(group, ROW_GROUP.chunks))
-    .flatMap((chunk) => [
-      startOf(chunk),
-      ...offsetsAt(chunk, CHUNK.offsetIndex, CHUNK.columnIndex),
-      ...offsetsAt(structAt(chunk, CHUNK.metadata), METADATA.bloomOffset),
-    ]);
-  const sorted = [...new Set(landmarks)].sort((a, b) => a - b);
-  const next = new Map(sorted.map((offset, i) => [offset, Math.min(footerOffset, sorted[i + 1] ?? footerOffset)]));
-  return groups.map((group) => {
-    const chunks = structsAt(group, ROW_GROUP.chunks);
+  const landmarks = new Set([footerOffset]);
+  const described = groups.map((group) => {
+    const chunks = group.structs(ROW_GROUP.chunks);
     if (chunks.length !== places.length) throw new RangeError('a row group does not match the schema');
     return {
-      rows: integerAt(group, ROW_GROUP.rows) ?? 0,
-      chunks: chunks.map((chunk, leaf) => {
-        const offset = startOf(chunk);
-        const plainBytes = integerAt(structAt(chunk, CHUNK.metadata), METADATA.plainBytes) ?? 0;
-        const extremes = integerExtremes(structAt(chunk, CHUNK.metadata));
-        const dataPage = integerAt(structAt(chunk, CHUNK.metadata), METADATA.dataPage) ?? 0;
-        return {
-          offset,
-          length: present(next.get(offset)) - offset,
-          place: present(places[leaf]),
-          plainBytes,
-          extremes,
-          codeBytes: dataPage > offset ? present(next.get(offset)) - dataPage : undefined,
-        };
-      }),
+      rows: group.integer(ROW_GROUP.rows) ?? 0,
+      chunks: chunks.map((chunk) => describe(chunk, footerOffset, landmarks)),
     };
   });
+  const sorted = Float64Array.from(landmarks).sort();
+  const next = new Map<number, number>();
+  for (let i = 0; i < sorted.length; i++) next.set(sorted[i] as number, sorted[i + 1] ?? footerOffset);
+  return described.map(({ rows, chunks }) => ({
+    rows,
+    chunks: chunks.map(({ offset, dataPage, plainBytes, extremes }, leaf) => {
+      const end = present(next.get(offset));
+      const codeBytes = dataPage > offset ? end - dataPage : undefined;
+      return { offset, length: end - offset, place: present(places[leaf]), plainBytes, extremes, codeBytes };
+    }),
+  }));
+}
+
+/** Also adds to `landmarks` where the chunk, its indexes and its Bloom filter start. */
+function describe(chunk: Struct, footerOffset: number, landmarks: Set<number>) {
+  const metadata = chunk.struct(CHUNK.metadata);
+  const offsetAt = (struct: Struct | undefined, id: number) => {
+    const offset = struct?.integer(id) ?? 0;
+    return offset >= MAGIC.length ? Math.min(offset, footerOffset) : footerOffset;
+  };
+  const offset = Math.min(
+    offsetAt(metadata, METADATA.dataPage),
+    offsetAt(metadata, METADATA.indexPage),
+    offsetAt(metadata, METADATA.dictionaryPage),
+  );
+  landmarks
+    .add(offset)
+    .add(offsetAt(chunk, CHUNK.offsetIndex))
+    .add(offsetAt(chunk, CHUNK.columnIndex))
+    .add(offsetAt(metadata, METADATA.bloomOffset));
+  return {
+    offset,
+    dataPage: metadata?.integer(METADATA.dataPage) ?? 0,
+    plainBytes: metadata?.integer(METADATA.plainBytes) ?? 0,
+    extremes: integerExtremes(metadata),
+  };
 }
 
 function integerExtremes(metadata: Struct | undefined): number[] {
-  const [type, statistics] = [integerAt(metadata, METADATA.type), metadata && structAt(metadata, METADATA.statistics)];
-  return [STATISTICS.least, STATISTICS.greatest].flatMap((id) => {
-    // The first byte is the value's length.
-    const bytes = statistics?.get(id)?.value;
-    if (!Buffer.isBuffer(bytes)) return [];
-    if (type === INT32 && bytes.length === 5) return [bytes.readInt32LE(1)];
-    return type === INT64 && bytes.length === 9 ? [Number(bytes.readBigInt64LE(1))] : [];
-  });
+  const type = metadata?.integer(METADATA.type);
+  const statistics = type === INT32 || type === INT64 ? metadata?.struct(METADATA.statistics) : undefined;
+  const extremes: number[] = [];
+  for (const id of [STATISTICS.least, STATISTICS.greatest]) {
+    const bytes = statistics?.raw(id);
+    if (type === INT32 && bytes?.length === 5) extremes.push(bytes.readInt32LE(1));
+    if (type === INT64 && bytes?.length === 9) extremes.push(bytes.readInt32LE(5) * 2 ** 32 + bytes.readUInt32LE(1));
+  }
+  return extremes;
 }

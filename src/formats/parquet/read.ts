@@ -74,7 +74,7 @@ async function withinBounds(
   { database }: Fetching,
 ): Promise<Opened[]> {
   const alone = (part: Opened) => `${part.copy}.footer`;
-  await mapParallel(parts, 16, (part) => fs.writeFile(alone(part), part.footer.asFile()));
+  await mapParallel(parts, 16, (part) => fs.writeFile(alone(part), [MAGIC, part.footer.trimmedTo(part.rowGroups)]));
   const ruledOut = await mapInOrder(
     runsOf(parts, (a, b) => a.schema === b.schema),
     async (run) => {
@@ -93,7 +93,7 @@ async function withinBounds(
   return parts
     .map((part) => ({
       ...part,
-      rowGroups: part.rowGroups.filter((group) => !ruledOut.some((found) => found.get(alone(part))?.has(group))),
+      rowGroups: part.rowGroups.filter((_, i) => !ruledOut.some((found) => found.get(alone(part))?.has(i))),
     }))
     .filter((part) => part.rowGroups.length > 0);
 }
