@@ -2,6 +2,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { QueryError } from '../src/common/errors.js';
 import { MB } from '../src/common/numbers.js';
+import type { Workers } from '../src/stages/settings.js';
 import { isS3 } from '../src/store/uri.js';
 import type { Machine } from '../src/worker/workspace.js';
 
@@ -38,9 +39,13 @@ export function checkStore(store: string): void {
 }
 
 /** The mappers and reducers that a job which the coordinator plans will run on. */
-export function deployedWorkers(): { workers: number; workerMemory: number } {
+export function deployedWorkers(): Workers {
   const { DOVETAIL_WORKERS, DOVETAIL_WORKER_MEMORY_MB } = process.env;
-  return { workers: Number(DOVETAIL_WORKERS) || 10, workerMemory: (Number(DOVETAIL_WORKER_MEMORY_MB) || 2048) * MB };
+  return {
+    workers: Number(DOVETAIL_WORKERS) || 10,
+    workerMemory: (Number(DOVETAIL_WORKER_MEMORY_MB) || 2048) * MB,
+    isRemote: true,
+  };
 }
 
 /** A deployed function reads nothing from its own disk for a caller. */

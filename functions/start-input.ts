@@ -39,7 +39,7 @@ const schema = z.strictObject({
   settings: z.optional(
     z.strictObject({
       join: z.optional(z.enum(JOIN_CHOICES)),
-      partitions: z.optional(count(1).check(z.lte(5 * MOST_PARTITIONS))),
+      partitions: z.optional(count(1).check(z.lte(MOST_PARTITIONS))),
       splitSize: size,
       broadcastLimit: size,
       salt: z.optional(z.union([z.enum(['auto', 'off']), count(1).check(z.lte(999))])),

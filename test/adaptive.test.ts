@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { chooseBloom } from '../src/stages/join/bloom.js';
-import { chooseHashOrMerge } from '../src/stages/join/choose.js';
+import { chooseHashOrMerge, chooseJoin } from '../src/stages/join/choose.js';
 import { generate, joinsOf, SETTINGS, useSandbox } from './support/sandbox.js';
 
 const box = useSandbox();
@@ -64,6 +64,48 @@ describe("the smaller side's key range", () => {
   );
 });
 
+describe("the small side's keys", () => {
+  const SMALL = { workerMemory: 16 * MB };
+  const [tiny, large] = ['(FROM tiny WHERE n <> 3) t', '(FROM repeats) r'];
+  const totals = '(SELECT k, s, sum(n) AS total FROM repeats GROUP BY ALL HAVING count(*) > 1) r';
+
+  beforeAll(async () => {
+    await box.table(
+      'repeats',
+      generate(60_000, 3, `nullif(i % 20000, 14) AS k, nullif('s' || i % 2, 's1') AS s, i % 7 AS n`),
+    );
+    await box.table(
+      'tiny',
+      generate(300, 2, `nullif(i // 2 * 197 % 21000, 197) AS k, nullif('s' || i % 3, 's1') AS s, i % 5 AS n`),
+    );
+  });
+
+  test.each([
+    `${tiny} SEMI JOIN ${large} ON t.k = r.k`,
+    `${tiny} ANTI JOIN ${large} ON t.k = r.k AND t.n < r.n`,
+    `${tiny} LEFT JOIN ${large} ON t.k IS NOT DISTINCT FROM r.k`,
+    `${large} RIGHT JOIN ${tiny} ON t.k + 1 = r.k AND t.s = r.s`,
+    `${tiny} JOIN ${totals} ON t.k = r.k AND t.s IS NOT DISTINCT FROM r.s`,
+    `${totals} SEMI JOIN ${tiny} ON t.k = r.k AND t.n * 3 = r.total`,
+    `${tiny} WHERE t.n > (SELECT avg(n) FROM repeats r WHERE r.k = t.k)`,
+    `${tiny} WHERE t.n > (SELECT count(*) FROM repeats r WHERE r.k = t.k)`,
+  ])('filter the large side early in %s', async (from) => {
+    const { stats } = await box.compare(`FROM ${from}`, SMALL);
+    expect(reasonsOf(stats)).toMatch(/filtered early/);
+    expect(Math.max(...stats.stages.map((stage) => total(stage, 'rowsOut')))).toBeLessThan(2000);
+  });
+
+  test.each([
+    `${tiny} FULL JOIN ${totals} ON t.k = r.k`,
+    `${totals} ANTI JOIN ${tiny} ON t.k = r.k`,
+    `${tiny} JOIN ${totals} ON t.k = r.total`,
+    `${tiny} JOIN (FROM ${totals} ORDER BY k, s LIMIT 15000) r ON t.k = r.k`,
+    `${tiny} JOIN ${large} ON t.k = r.k`,
+  ])('are not sent ahead in %s', async (from) => {
+    expect(reasonsOf((await box.compare(`FROM ${from}`, SMALL)).stats)).not.toMatch(/filtered early/);
+  });
+});
+
 describe('counted sizes', () => {
   test('switch a shuffle to a broadcast', async () => {
     const { stats } = await box.compare(
@@ -86,6 +128,18 @@ describe('counted sizes', () => {
       join: 'hash',
     });
     expect(reasonsOf(stats)).toMatch(/too much for \d+ partitions?, so they are split/);
+  });
+
+  test.each([
+    [200 * MB, 2, 'broadcast'],
+    [200 * MB, 8, 'shuffle'],
+    [20 * MB, 100, 'broadcast'],
+  ])('weigh hashing %d bytes in each of %d tasks against a shuffle', (right, tasks, meet) => {
+    const [join, settings] = [
+      { type: 'inner', keys: [{}] },
+      { ...SETTINGS, broadcastLimit: 300 * MB },
+    ];
+    expect(chooseJoin(join, { left: 300 * MB, right }, settings, { left: tasks, right: 1 }).meet).toBe(meet);
   });
 
   test('choose a merge for what would not fit a hash table', async () => {

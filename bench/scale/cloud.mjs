@@ -70,7 +70,7 @@ export class Cloud {
     const figures = await attemptTask(this.job, event, 0, async (attempt) => {
       const done = this.work(attempt);
       ms = done.ms;
-      return done.made;
+      return [done.made];
     });
     if (ms > TIMEOUT_MS) throw new Error(`a task would take ${Math.round(ms / 1000)} s`);
     this.usage.invocations++;

@@ -4,13 +4,13 @@ import type { FileFormat } from '../formats/output.js';
 import { type Destination, MODES, RUNNERS } from '../job/records.js';
 import type { ConnectionOptions } from '../runners/connection.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, type Tuning } from '../stages/settings.js';
+import { MOST_PARTITIONS } from '../stages/sizing.js';
 import { resolveUri } from '../store/uri.js';
 import { atLeastOne, badOption, knownKeys, oneOf, someText, wholeNumber } from './checks.js';
 import type { SessionOptions, WriteOptions } from './options.js';
 
 export type SessionSettings = ConnectionOptions & Tuning & Readonly<{ collectLimit?: number }>;
 
-export const MOST_PARTITIONS = 10_000;
 export const ACTION_KEYS = ['signal', 'onProgress'];
 
 type Check<T> = (what: string, value: unknown) => T;

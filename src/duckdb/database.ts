@@ -94,6 +94,16 @@ export class Database {
     return translate(this.instance.connect());
   }
 
+  /** Runs `work` on another connection to this database. */
+  async beside<T>(work: (database: Database) => Promise<T>): Promise<T> {
+    const connection = await this.connect();
+    try {
+      return await work(new Database(this.instance, connection, this.folder, this.limits));
+    } finally {
+      connection.closeSync();
+    }
+  }
+
   async run(sql: string): Promise<void> {
     await translate(this.connection.run(sql));
   }

@@ -70,7 +70,8 @@ async function planStage(job: Job, last?: StageRecord & Readonly<{ seal: SealRec
 async function sealStage(job: Job, record: StageRecord): Promise<SealRecord> {
   const { stage, folder } = record;
   const own = await mapParallel(indexes(tasksIn(record)), PARALLEL_READS, (task) => job.result(record, task));
-  const results = [...own.flatMap((result) => result.slices ?? result), ...(await inheritedResults(job, record))];
+  const written = own.flatMap((result) => result.slices ?? result);
+  const results = [...written, ...(await inheritedResults(job, record))];
   const winners = `${folder}/winners-${randomName()}.json`;
   await job.store.write(
     job.paths.scratch(winners),
@@ -81,6 +82,7 @@ async function sealStage(job: Job, record: StageRecord): Promise<SealRecord> {
     folder,
     winners,
     tasks: own.map(({ figures }) => figures),
+    objects: written.filter(({ run }) => run).length,
     counted,
     requests: job.store.takeRequests(),
   };

@@ -1,3 +1,5 @@
+import { present } from '../common/errors.js';
+import { sumOf } from '../common/numbers.js';
 import { sliceTask } from '../stages/slices.js';
 import type { Task } from '../stages/tasks.js';
 import { jsonBody } from '../store/json.js';
@@ -9,14 +11,17 @@ import type { StageRecord, TaskFigures, TaskResult } from './records.js';
 /** `uri` is for this attempt alone, so that no other can change what it writes. */
 export type Attempt = Readonly<{ record: StageRecord; task: Task; uri: string }>;
 
-export type Made = Omit<TaskResult, 'figures'> & Pick<TaskFigures, 'rowsIn' | 'rowsOut' | 'inputBytes' | 'bytesOut'>;
+/** What an attempt made, or one of its waves. */
+export type Made = Omit<TaskResult, 'figures' | 'slices'> & Pick<TaskFigures, Counted>;
+
+type Counted = 'rowsIn' | 'rowsOut' | 'inputBytes' | 'bytesOut';
 
 /** Runs one attempt and offers its result. The first to be offered stands, but any would do: each is whole in itself. */
 export async function attemptTask(
   job: Job,
   event: TaskEvent,
   startedAt: number,
-  compute: (attempt: Attempt) => Promise<Made>,
+  compute: (attempt: Attempt) => Promise<readonly Made[]>,
 ): Promise<TaskFigures> {
   job.checkRunnable();
   const record = await (event.folder === undefined ? job.stage(event.stage) : job.stageIn(event.folder));
@@ -28,25 +33,27 @@ export async function attemptTask(
     const task = slice ? sliceTask(record.stage, whole, slice) : whole;
     // S3 shares its load out by key prefix, so the random part comes first.
     const uri = job.paths.scratch(record.folder, `${randomName()}-${event.task}`);
-    const { rowsIn, rowsOut, inputBytes, bytesOut, ...made } = await compute({ record, task, uri });
+    const waves = await compute({ record, task, uri });
     const { puts, gets } = job.store.takeRequests();
-    const ms = Date.now() - startedAt;
-    // The result's own PUT is still to come.
+    const total = (figure: Counted) => sumOf(waves, (wave) => wave[figure]);
     const figures = {
-      rowsIn,
-      rowsOut,
+      rowsIn: total('rowsIn'),
+      rowsOut: total('rowsOut'),
       attempts: event.attempt,
-      ms,
+      ms: Date.now() - startedAt,
       startedAt,
-      inputBytes,
-      bytesOut,
+      inputBytes: total('inputBytes'),
+      bytesOut: total('bytesOut'),
+      // The result's own PUT is still to come.
       puts: puts + 1,
       gets,
     };
-    await job.store.create(
-      job.paths.result(record.folder, event.task, slice),
-      jsonBody({ figures, ...made } satisfies TaskResult),
-    );
+    const slices = waves.map(({ rowsIn, rowsOut, inputBytes, bytesOut, ...made }) => ({
+      ...made,
+      figures: { ...figures, rowsIn, rowsOut, inputBytes, bytesOut },
+    }));
+    const result: TaskResult = slices.length === 1 ? present(slices[0]) : { figures, slices };
+    await job.store.create(job.paths.result(record.folder, event.task, slice), jsonBody(result));
     return figures;
   } catch (error) {
     await leaveTaskError(job, record, event.task, error);

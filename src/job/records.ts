@@ -82,7 +82,7 @@ export type TaskFigures = Readonly<{
   gets: number;
 }>;
 
-/** What one attempt made. A task that was run in slices has their results, and their figures added up. */
+/** What one attempt made. A task that was run in slices or waves has their results, and their figures added up. */
 export type TaskResult = TaskOutput &
   Readonly<{ figures: TaskFigures; files?: readonly OutputFile[]; slices?: readonly TaskResult[] }>;
 
@@ -96,6 +96,8 @@ export type SealRecord = Readonly<{
   /** The object, under the job's scratch folder, that lists the winning results. */
   winners: string;
   tasks: readonly TaskFigures[];
+  /** How many objects those tasks wrote rows to. Absent: one for each task that had rows. */
+  objects?: number;
   counted: Counted;
   requests: Requests;
 }>;

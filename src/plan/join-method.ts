@@ -17,7 +17,7 @@ export type JoinMethod = Readonly<{
 /** What earlier stages have settled about a join that has not run yet. */
 export type JoinProgress = Readonly<{
   /** Each decision with its reason, by topic. */
-  notes?: Readonly<Partial<Record<'bloom' | 'skew' | 'partitions', string>>>;
+  notes?: Readonly<Partial<Record<'bloom' | 'keys' | 'skew' | 'partitions', string>>>;
   hotKeys?: readonly HotKey[];
   /** The stage that found which rows of a side have a partner in some block of the other. */
   marks?: Partial<BySide<number>>;

@@ -72,8 +72,8 @@ export type Join = Readonly<{
   method?: JoinMethod;
   hint?: JoinHint;
   progress?: JoinProgress;
-  /** A join that the engine added: one that probes a Bloom filter, or one that finds which rows have a partner. */
-  purpose?: 'bloom' | 'marks';
+  /** A join that the engine added: to probe a Bloom filter, to filter by keys, or to find which rows have a partner. */
+  purpose?: 'bloom' | 'keys' | 'marks';
 }>;
 
 export type JoinHint = Readonly<{

@@ -54,6 +54,8 @@ export async function jobStats(job: Job): Promise<Stats> {
   const all = tasksWhere(() => true);
   const shuffling = tasksWhere(({ stage }) => isShuffle(stage));
   const broadcasting = tasksWhere(({ stage }) => isBroadcast(stage));
+  const objectsOf = (stage: StageState) =>
+    stage.seal?.objects ?? tasksWhere((each) => each === stage).filter((task) => task.bytesOut > 0).length;
   const coordinator = [job.record, ...state.stages.flatMap((stage) => [stage, stage.seal]), state.success].flatMap(
     (record) => record?.requests ?? [],
   );
@@ -68,7 +70,7 @@ export async function jobStats(job: Job): Promise<Stats> {
       inputBytes: sumOf(all, (task) => task.inputBytes),
       shuffleRows: sumOf(shuffling, (task) => task.rowsOut),
       shuffleBytes: sumOf(shuffling, (task) => task.bytesOut),
-      shuffleObjects: shuffling.filter((task) => task.bytesOut > 0).length,
+      shuffleObjects: sumOf(state.stages, (each) => (isShuffle(each.stage) ? objectsOf(each) : 0)),
       broadcastBytes: sumOf(broadcasting, (task) => task.bytesOut),
       puts,
       gets,

@@ -16,7 +16,9 @@ import { Stores } from '../store/stores.js';
 import { isS3, resolveUri } from '../store/uri.js';
 import type { Deployment, DeploymentSource } from './deployment.js';
 
-export type ConnectionOptions = DeploymentSource & Partial<Workers> & Readonly<{ store?: string; runner?: Runner }>;
+export type ConnectionOptions = DeploymentSource &
+  Partial<Omit<Workers, 'isRemote'>> &
+  Readonly<{ store?: string; runner?: Runner }>;
 
 /** Where jobs are stored and where their tasks run. It starts workers only when asked, and must be closed. */
 export class Connection {
@@ -45,7 +47,8 @@ export class Connection {
   /** The workers that a new job is planned for. */
   workers(): Workers {
     const { deployment, options } = this;
-    if (!deployment || (options.runner ?? 'local') === 'local') return localWorkers(options);
+    if (!deployment || (options.runner ?? 'local') === 'local')
+      return { ...localWorkers(options), isRemote: isS3(this.root) };
     const workerMemory = deployment.workerMemoryMb * MB;
     if (options.workerMemory !== undefined && options.workerMemory !== workerMemory) {
       throw new QueryError(
@@ -53,7 +56,7 @@ export class Connection {
         `the deployed functions have ${formatBytes(workerMemory)}; leave out --worker-memory, or change the construct's memory and deploy again`,
       );
     }
-    return { workers: options.workers ?? deployment.workers, workerMemory };
+    return { workers: options.workers ?? deployment.workers, workerMemory, isRemote: true };
   }
 
   /** Starts local workers for a new job ahead of need, so that they load while it is planned. */

@@ -23,14 +23,16 @@ export type Settings = Readonly<{
   workers: number;
   /** A worker's whole resident size. */
   workerMemory: number;
+  /** Whether shuffles go through S3. */
+  isRemote?: boolean;
 }>;
 
-export type Workers = Pick<Settings, 'workers' | 'workerMemory'>;
+export type Workers = Pick<Settings, 'workers' | 'workerMemory' | 'isRemote'>;
 
 /** What a user may choose for one query. */
 export type Tuning = Partial<Omit<Settings, keyof Workers>>;
 
-export function withDefaults(tuning: Tuning, { workers, workerMemory }: Workers): Settings {
+export function withDefaults(tuning: Tuning, { workers, workerMemory, isRemote }: Workers): Settings {
   const { join = 'auto', partitions, splitSize, salt = 'auto', bloom = 'auto', maxPairs = 1e10 } = tuning;
   // A hash table takes about twice the bytes of its rows, and one task may hold several.
   const { broadcastLimit = Math.floor(workerMemory / 12) } = tuning;
@@ -46,5 +48,6 @@ export function withDefaults(tuning: Tuning, { workers, workerMemory }: Workers)
     maxCost: tuning.maxCost,
     workers,
     workerMemory,
+    isRemote,
   };
 }

@@ -1,4 +1,4 @@
-import { clamp, formatBytes, formatCount, MB, sumOf } from '../common/numbers.js';
+import { clamp, formatBytes, formatCount, GB, MB, sumOf } from '../common/numbers.js';
 import { estimate } from '../plan/estimate.js';
 import type { Exchange } from '../plan/exchange.js';
 import type { Grid } from '../plan/join-method.js';
@@ -9,7 +9,10 @@ import { variantsOf } from './variants.js';
 /** Less than this is not worth another task's start, requests and commit. */
 const LEAST_TASK_BYTES = 24 * MB;
 const MOST_TASK_BYTES = 512 * MB;
-export const MOST_PARTITIONS = 2000;
+export const USUAL_MOST_PARTITIONS = 2000;
+export const MOST_PARTITIONS = 10_000;
+/** More rows than this, as bytes in memory, do not fit Lambda's disk together with what they are joined into. */
+const LARGEST_PARTITION_BYTES = 8 * GB;
 
 /** The rows that one task should take on, as bytes in memory. */
 export function taskBytes({ workerMemory }: Settings): number {
@@ -28,7 +31,12 @@ export function tasksFor(bytes: number, settings: Settings): number {
 }
 
 export function partitionsFor(bytes: number, settings: Settings): number {
-  return settings.partitions ?? Math.min(MOST_PARTITIONS, tasksFor(bytes, settings));
+  return settings.partitions ?? Math.min(mostPartitions(bytes), tasksFor(bytes, settings));
+}
+
+/** Each partition costs requests, so past 2,000 they grow instead, for as long as a worker's disk can take one. */
+export function mostPartitions(bytes: number): number {
+  return clamp(Math.ceil(bytes / LARGEST_PARTITION_BYTES), USUAL_MOST_PARTITIONS, MOST_PARTITIONS);
 }
 
 /** Whether counted rows have outgrown the partitions that were chosen for their estimate, and why if so. */

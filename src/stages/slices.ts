@@ -2,6 +2,7 @@ import { InternalError } from '../common/errors.js';
 import type { Part } from '../formats/table.js';
 import { columnsIn } from '../plan/expr.js';
 import { nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
+import { mergeParts } from './splits.js';
 import type { Stage } from './stage.js';
 import { planOfTask, type Task, type TaskInput } from './tasks.js';
 
@@ -36,7 +37,7 @@ function isKeyWise(node: Plan): boolean {
 }
 
 /** How a task can be cut: by its pieces of input, or by a second hash of its keys. A sort, for one, cannot be. */
-function cutOf(stage: Stage, task: Task): 'pieces' | 'keys' | undefined {
+export function cutOf(stage: Stage, task: Task): 'pieces' | 'keys' | undefined {
   const nodes = nodesOf(planOfTask(stage.fragment, task));
   // Later stages find a Bloom filter's words and a grid's marks by their task.
   if (
@@ -55,11 +56,11 @@ export function mostSlices(stage: Stage, task: Task): number {
   const cut = cutOf(stage, task);
   if (cut !== 'pieces') return cut ? Infinity : 1;
   const sources = sourcesOf(planOfTask(stage.fragment, task));
-  const input = task.inputs.find((_, i) => !isBroadcast(sources[i]));
+  const input = task.inputs.find((_, i) => !readsBroadcast(sources[i]));
   return Math.max(1, input?.kind === 'files' ? piecesOf(input.parts).length : (input?.runs.length ?? 1));
 }
 
-const isBroadcast = (source: Plan | undefined) => source?.kind === 'exchange' && source.read === 'broadcast';
+export const readsBroadcast = (source: Plan | undefined) => source?.kind === 'exchange' && source.read === 'broadcast';
 
 export function sliceTask(stage: Stage, task: Task, slice: Slice): Task {
   const cut = cutOf(stage, task);
@@ -71,8 +72,8 @@ export function sliceTask(stage: Stage, task: Task, slice: Slice): Task {
       Math.floor((items.length * (slice.index + 1)) / slice.of),
     );
   const inputs = task.inputs.map((input, i): TaskInput => {
-    if (isBroadcast(sources[i])) return input;
-    if (input.kind === 'files') return { ...input, parts: share(piecesOf(input.parts)) };
+    if (readsBroadcast(sources[i])) return input;
+    if (input.kind === 'files') return { ...input, parts: mergeParts(share(piecesOf(input.parts))) };
     return cut === 'keys' ? { ...input, slice } : { ...input, runs: share(input.runs) };
   });
   return { ...task, inputs };

@@ -30,7 +30,7 @@ export function splitByBucket(pieces: readonly Piece[], buckets: number): Split[
 }
 
 /** Neighbouring pieces of one file become one part, which takes fewer requests. */
-function mergeParts(parts: readonly Part[]): Part[] {
+export function mergeParts(parts: readonly Part[]): Part[] {
   const follows = (a: Part, b: Part) =>
     'file' in a && 'file' in b && a.file.uri === b.file.uri && (!('to' in a && 'from' in b) || a.to === b.from);
   return runsOf(parts, follows).map((run) => {

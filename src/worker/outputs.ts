@@ -8,7 +8,8 @@ import { type Share, withShares } from '../formats/hive/write.js';
 import { writeOutputFile } from '../formats/output.js';
 import { Footer } from '../formats/parquet/footer.js';
 import { decodeSegments, type SegmentFile, storeSegments, writePartitioned, writeSegment } from '../formats/segment.js';
-import type { Destination, OutputFile, TaskResult } from '../job/records.js';
+import type { Made } from '../job/attempt.js';
+import type { Destination, OutputFile } from '../job/records.js';
 import type { Layout } from '../plan/exchange.js';
 import { columnsOf, type Plan } from '../plan/nodes.js';
 import { sampleSize } from '../stages/sample.js';
@@ -22,14 +23,17 @@ import { Salter } from './salting.js';
 /** `uri` is for this attempt alone, and `tasks` is the stage's number of them. */
 export type Writing = Fetching & Readonly<{ uri: string; tasks: number; destination?: Destination }>;
 
-export type Written = Omit<TaskResult, 'figures'> & Readonly<{ rows: number; bytes: number }>;
+export type Written = Omit<Made, 'rowsIn' | 'inputBytes'>;
 
-/** Runs a stage's SQL and stores what it gives. */
-export function writeOutput({ fragment, output }: Stage, sql: string, writing: Writing): Promise<Written> {
+/** Stores files that are ready on local disk. It does not use the database. */
+export type Upload = () => Promise<Written>;
+
+/** Runs a stage's SQL into local files. */
+export function writeOutput({ fragment, output }: Stage, sql: string, writing: Writing): Promise<Upload> {
   return output.kind === 'files' ? writeFiles(output, sql, writing) : writeExchange(fragment, output, sql, writing);
 }
 
-async function writeExchange(fragment: Plan, layout: Layout, sql: string, writing: Writing): Promise<Written> {
+async function writeExchange(fragment: Plan, layout: Layout, sql: string, writing: Writing): Promise<Upload> {
   const { database, folder, uri, tasks } = writing;
   const columns = columnsOf(fragment);
   // zstd makes a shuffle about 40% smaller for 10% more time, which pays only where bytes cross a network or disk is short.
@@ -57,20 +61,20 @@ async function writeExchange(fragment: Plan, layout: Layout, sql: string, writin
     keys: await salter?.report(database, files),
     ranges: 'measure' in layout && layout.measure ? await measureRanges(database, rows, layout.measure) : undefined,
   };
-  return { ...(await storeFiles(files, writing)), ...learnt };
+  return async () => ({ ...(await storeFiles(files, writing)), ...learnt });
 }
 
 export async function storeFiles(files: readonly SegmentFile[], { store, uri }: Writing): Promise<Written> {
   const run = await storeSegments(store, uri, files);
   return {
     run,
-    rows: sumOf(files, (file) => file.rows),
-    bytes: sumOf(run?.segments ?? [], (segment) => segment.length),
+    rowsOut: sumOf(files, (file) => file.rows),
+    bytesOut: sumOf(run?.segments ?? [], (segment) => segment.length),
   };
 }
 
-async function writeFiles({ format, result }: OutputFiles, sql: string, writing: Writing): Promise<Written> {
-  const { store, database, destination } = writing;
+async function writeFiles({ format, result }: OutputFiles, sql: string, writing: Writing): Promise<Upload> {
+  const { database, destination } = writing;
   const write = (shares: readonly Share[]) =>
     mapInOrder(shares, async ({ folder, sql, result }, i) => {
       const local = path.join(writing.folder, `output-${i}`);
@@ -83,6 +87,12 @@ async function writeFiles({ format, result }: OutputFiles, sql: string, writing:
   const written = destination?.partitionBy
     ? await withShares(database, sql, result, destination.partitionBy, write)
     : await write([{ folder: '', sql, result }]);
+  return () => uploadFiles(written, writing);
+}
+
+type LocalFile = Omit<OutputFile, 'size'> & Readonly<{ local: string }>;
+
+async function uploadFiles(written: readonly LocalFile[], { store, destination }: Writing): Promise<Written> {
   const files = await mapParallel(written, 16, async ({ local, ...file }): Promise<OutputFile> => {
     const { size } = await fs.stat(local);
     const footer =
@@ -90,5 +100,5 @@ async function writeFiles({ format, result }: OutputFiles, sql: string, writing:
     await store.upload(file.uri, [local]);
     return { ...file, size, fingerprint: footer?.fingerprint };
   });
-  return { rows: sumOf(files, (file) => file.rows), bytes: sumOf(files, (file) => file.size), files };
+  return { rowsOut: sumOf(files, (file) => file.rows), bytesOut: sumOf(files, (file) => file.size), files };
 }

@@ -1,28 +1,30 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { InternalError, present, QueryError, unpackError } from '../common/errors.js';
-import { sumOf } from '../common/numbers.js';
-import { mapParallel } from '../common/parallel.js';
-import { DuckError } from '../duckdb/database.js';
-import type { Fetched } from '../formats/fetched.js';
+import { present } from '../common/errors.js';
+import { GB, sumOf } from '../common/numbers.js';
+import { pipeline } from '../common/parallel.js';
 import { fetchSegments } from '../formats/segment.js';
 import { type Attempt, attemptTask, type Made } from '../job/attempt.js';
 import type { TaskEvent } from '../job/invoker.js';
 import { Job, tasksIn } from '../job/job.js';
 import type { TaskFigures } from '../job/records.js';
 import { fetchCode } from '../job/user-code.js';
-import { columnsOf, nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
+import { nodesOf, sourcesOf } from '../plan/nodes.js';
+import { readsBroadcast } from '../stages/slices.js';
+import { filesOf } from '../stages/splits.js';
 import type { Stage } from '../stages/stage.js';
 import { planOfTask, type Task } from '../stages/tasks.js';
+import { wavesOf } from '../stages/waves.js';
 import type { CountingStore } from '../store/stores.js';
-import { needsOptimizerToMirror } from './fragment-sql.js';
-import { blameDamagedFile, fetchInput } from './inputs.js';
-import { explainShortage, limitsToTry, shortageOf, type TaskLimits, withinMemory } from './memory.js';
-import { withMergeJoins } from './merge/index.js';
-import { storeFiles, type Writing, type Written, writeOutput } from './outputs.js';
+import { isS3 } from '../store/uri.js';
+import { compute, fetchInputs, settingsSql } from './compute.js';
+import { explainShortage, limitsToTry, shortageOf, type TaskLimits } from './memory.js';
+import { storeFiles, type Writing } from './outputs.js';
 import { UserFunctions } from './user/functions.js';
-import { withMappedPartitions } from './user/partitions.js';
 import type { Workspace } from './workspace.js';
+
+/** A smaller worker has no room for the buffers of a download and an upload beside a running query. */
+const LEAST_OVERLAP_MEMORY = 0.9 * GB;
 
 /** Runs tasks one after another, keeping what is the same for all of a job's. */
 export class Worker {
@@ -43,112 +45,70 @@ export class Worker {
     return attemptTask(job, event, startedAt, (attempt) => this.attempt(job, attempt, event));
   }
 
-  private async attempt(job: Job, { record, task, uri }: Attempt, event: TaskEvent): Promise<Made> {
+  private async attempt(job: Job, attempt: Attempt, event: TaskEvent): Promise<Made[]> {
     const { store, workspace } = this;
-    const { code } = job.record;
+    const { record, task, uri } = attempt;
+    const { code, destination, settings } = job.record;
     const load = async () => UserFunctions.restore(await fetchCode(job, present(code)));
     await workspace.useCode(job.paths.records, code === undefined ? undefined : load);
     const { database, machine } = workspace;
-    const writing = { store, database, uri, tasks: tasksIn(record), destination: job.record.destination };
-    const computeWithin = (limits: TaskLimits) =>
+    const tasks = tasksIn(record);
+    const overlaps = machine.memoryBytes >= LEAST_OVERLAP_MEMORY && !event.slice && mayOverlap(job, attempt);
+    const runWithin = (limits: TaskLimits) =>
       workspace.enter(job.paths.scratch(record.folder), async (folder) => {
         await database.limit(limits);
         await database.run(settingsSql(record.stage));
-        return compute(record.stage, task, { ...writing, folder }, workspace, limits);
+        const waves = overlaps && !limits.isLean ? wavesOf(record.stage, task, tasks, settings) : [task];
+        const writing = { store, database, folder, uri, tasks: tasks * waves.length, destination };
+        return (await concatenate(record.stage, task, writing)) ?? this.runWaves(record.stage, waves, writing, limits);
       });
     const isFrugal = event.frugal ?? event.attempt > 1;
     const [first, fallback] = limitsToTry(workspace.memoryBytes, event.threads ?? machine.threads, isFrugal);
-    const { rowsIn, inputBytes, written } = await computeWithin(first)
-      .catch((error: unknown) =>
-        shortageOf(error) === 'OutOfMemory' ? computeWithin(fallback) : Promise.reject(error),
-      )
+    return runWithin(first)
+      .catch((error: unknown) => (shortageOf(error) === 'OutOfMemory' ? runWithin(fallback) : Promise.reject(error)))
       .catch((error: unknown) => Promise.reject(explainShortage(error, machine.memoryBytes)));
-    const { rows, bytes, ...made } = written;
-    return { ...made, rowsIn, inputBytes, rowsOut: rows, bytesOut: bytes };
   }
-}
 
-function settingsSql({ fragment, output }: Stage): string {
-  const nodes = nodesOf(fragment);
-  const isOrdered = nodes.some(
-    (node) => node.kind === 'sort' || node.kind === 'limit' || (node.kind === 'window' && node.partition.length === 0),
-  );
-  const isNarrow = !('partitions' in output) && nodes.every(({ kind }) => kind !== 'join' && kind !== 'aggregate');
-  // The planner has counted sizes, where DuckDB would guess from the first file of each input.
-  const mirrors = nodes.some((node) => node.kind === 'join' && needsOptimizerToMirror(node));
-  return `
-    SET preserve_insertion_order = ${isOrdered || isNarrow};
-    SET disabled_optimizers = 'join_order${mirrors ? '' : ',build_side_probe_side'}'`;
-}
-
-type Computed = Readonly<{ rowsIn: number; inputBytes: number; written: Written }>;
-
-async function compute(
-  stage: Stage,
-  task: Task,
-  writing: Writing,
-  workspace: Workspace,
-  limits: TaskLimits,
-): Promise<Computed> {
-  const [only] = task.inputs;
-  const { output } = stage;
-  if (
-    stage.fragment.kind === 'exchange' &&
-    output.kind === 'plain' &&
-    !output.measure &&
-    only?.kind === 'segments' &&
-    !only.slice
-  ) {
-    // Segments that only need to become one object are not decoded.
-    const files = await fetchSegments(writing.store, only.runs, writing.folder);
-    const written = await storeFiles(
-      files.map((file) => ({ ...file, partition: 0, key: undefined, salt: undefined })),
-      writing,
+  private runWaves(stage: Stage, waves: readonly Task[], writing: Writing, limits: TaskLimits): Promise<Made[]> {
+    const { workspace } = this;
+    // A fetch has queries of its own, which must not wait for the one that is computing.
+    return writing.database.beside((database) =>
+      pipeline(waves, async (wave, index) => {
+        const folder = await fs.mkdtemp(path.join(writing.folder, 'wave-'));
+        const planned = planOfTask(stage.fragment, wave);
+        const inputs = await fetchInputs(planned, wave, { ...writing, database, folder }, workspace);
+        const fresh = inputs.filter((_, i) => index === 0 || !readsBroadcast(sourcesOf(planned)[i]));
+        const read = { rowsIn: sumOf(fresh, ({ rows }) => rows), inputBytes: sumOf(fresh, ({ bytes }) => bytes) };
+        return async () => {
+          const own = { ...writing, folder, uri: index === 0 ? writing.uri : `${writing.uri}-wave${index}` };
+          const upload = await compute(stage, planned, inputs, own, { functions: workspace.functions, limits });
+          return async () => {
+            const written = await upload();
+            await fs.rm(folder, { recursive: true, force: true });
+            return { ...written, ...read };
+          };
+        };
+      }),
     );
-    return { rowsIn: written.rows, inputBytes: 0, written };
   }
-  const planned = planOfTask(stage.fragment, task);
-  const sources = sourcesOf(planned);
-  const inputs = await mapParallel(sources, 4, (source, i) =>
-    fetchInput(source, present(task.inputs[i]), writing, workspace),
-  );
-  await writing.database.limitSpill();
-  const fragment = withinMemory(planned, limits, (source) => present(inputs[sources.indexOf(source)]).rows);
-  const given = new Map(sources.map((source, i) => [source, present(inputs[i]).sql]));
-  const merging = { ...writing, folder: path.join(writing.folder, 'merge'), memoryBytes: limits.memoryBytes };
-  await fs.mkdir(merging.folder);
-  const written = await withMappedPartitions(
-    fragment,
-    given,
-    { ...merging, functions: workspace.functions },
-    (mapped) => withMergeJoins(fragment, mapped, merging, (sql) => writeOutput(stage, sql, writing)),
-  ).catch(async (error: unknown) => {
-    await blameDamagedFile(error, inputs, writing.database);
-    throw inUsersTerms(error, fragment, inputs);
-  });
-  return { rowsIn: sumOf(inputs, (input) => input.rows), inputBytes: sumOf(inputs, (input) => input.bytes), written };
 }
 
-/** A failed cast or an overflow is the query's fault or the data's. Its message gets the user's names back. */
-function inUsersTerms(error: unknown, fragment: Plan, inputs: readonly Fetched[]): unknown {
-  if (!(error instanceof DuckError) || !error.isMistake) return error;
-  if (error.category === 'Parser') return new InternalError(`generated SQL is not valid: ${error.message}`);
-  const fromUserCode = unpackError(error.name, error.message);
-  if (fromUserCode instanceof QueryError && fromUserCode.code === 'USER_CODE') return fromUserCode;
-  const names = new Map(
-    nodesOf(fragment)
-      .flatMap(columnsOf)
-      .map(({ id, name }) => [String(id), name]),
+/** Each wave writes its own files, so a query that asks for a number of them has none. */
+function mayOverlap(job: Job, { task, uri }: Attempt): boolean {
+  const files = filesOf(task.inputs.flatMap((input) => (input.kind === 'files' ? [input.parts] : [])));
+  const crossesNetwork = isS3(uri) || files.some((file) => isS3(file.uri));
+  return crossesNetwork && nodesOf(job.record.query.plan).every(({ kind }) => kind !== 'repartition');
+}
+
+/** Segments that only need to become one object are not decoded. */
+async function concatenate({ fragment, output }: Stage, task: Task, writing: Writing): Promise<Made[] | undefined> {
+  const [only] = task.inputs;
+  if (fragment.kind !== 'exchange' || output.kind !== 'plain' || output.measure) return undefined;
+  if (only?.kind !== 'segments' || only.slice) return undefined;
+  const files = await fetchSegments(writing.store, only.runs, writing.folder);
+  const written = await storeFiles(
+    files.map((file) => ({ ...file, partition: 0, key: undefined, salt: undefined })),
+    writing,
   );
-  let message = error.message.replace(/(?<=column "?)c(\d+)\b/g, (generated, id: string) => names.get(id) ?? generated);
-  const origins = inputs.flatMap((input) => [...(input.origins ?? [])]);
-  for (const [copy, uri] of origins) message = message.replaceAll(copy, uri);
-  if (error.category === 'Invalid' || /TProtocolException|Snappy|ZSTD|GZIP/i.test(message)) {
-    message += `; one of these files may be corrupt: ${origins
-      .slice(0, 5)
-      .map(([, uri]) => uri)
-      .join(', ')}`;
-  }
-  const wayOut = error.category === 'Conversion' ? '; correct the value, or use TRY_CAST to get null for it' : '';
-  return new QueryError('BAD_DATA', message + wayOut);
+  return [{ ...written, rowsIn: written.rowsOut, inputBytes: 0 }];
 }

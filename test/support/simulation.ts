@@ -126,7 +126,7 @@ class World {
         return attemptTask(job, event, 0, async (attempt) => {
           await this.clock.sleep(this.strikes(2) ? this.random.int(6000, 90_000) : this.random.int(10, 400));
           if (this.strikes()) throw named(this.random.pick(['OutOfMemory', 'OutOfDisk']));
-          return this.compute(store, attempt, event);
+          return [await this.compute(store, attempt, event)];
         });
       };
       if (this.strikes()) reject(named(this.random.pick(['Sandbox.Timedout', 'ConnectionReset'])));

@@ -69,7 +69,7 @@ export function considerBloom(joining: Joining, side: Side, partitions: number):
 }
 
 /** By the span of an integer key, or else on the guess that it refers to a row of the other side's table. */
-function distinctKeys({ keys }: Join, side: Side): number | undefined {
+export function distinctKeys({ keys }: Join, side: Side): number | undefined {
   const originOf = (expr: Expr) => (columnsIn(expr).length === 1 ? columnsIn(expr)[0]?.origin : undefined);
   const guesses = keys.flatMap((key) => {
     const own = originOf(key[side]);

@@ -1,6 +1,11 @@
-import { formatBytes } from '../../common/numbers.js';
-import { type BySide, type Join, mayReplicate, SIDES, type Side } from '../../plan/nodes.js';
+import { formatBytes, MB } from '../../common/numbers.js';
+import { type BySide, type Join, mayReplicate, otherSide, SIDES, type Side } from '../../plan/nodes.js';
 import type { Settings } from '../settings.js';
+
+/** Shuffling a byte takes about this many times as long as putting it in a hash table. */
+const SHUFFLE_COST = 1.5;
+/** A smaller side is hashed in less time than another stage takes. */
+const LEAST_DEAR_BYTES = 64 * MB;
 
 /** How the two sides meet: one is copied to every task, both are partitioned by key, or both are cut into blocks. */
 export type JoinChoice = Readonly<
@@ -12,6 +17,7 @@ export function chooseJoin(
   { type, keys, hint }: Pick<Join, 'type' | 'keys' | 'hint'>,
   bytes: BySide<number>,
   settings: Settings,
+  tasks: BySide<number> = { left: 1, right: 1 },
 ): JoinChoice {
   if (hint?.isOneRow && mayReplicate(type, hint.side))
     return { meet: 'broadcast', side: hint.side, reason: 'a subquery of one row' };
@@ -32,6 +38,11 @@ export function chooseJoin(
     return { meet: 'broadcast', side, reason: because(`${askedFor}; ${size}`) };
   if (settings.broadcastLimit === 0) return { meet, reason: because('the broadcast limit is 0') };
   const limit = `the broadcast limit of ${formatBytes(settings.broadcastLimit)}`;
+  const copies = tasks[otherSide(side)];
+  const isDearer =
+    bytes[side] > LEAST_DEAR_BYTES && bytes[side] * (copies - 1) > SHUFFLE_COST * (bytes.left + bytes.right);
+  if (meet === 'shuffle' && isDearer && bytes[side] <= settings.broadcastLimit)
+    return { meet, reason: `${size}, and hashing it in each of ${copies} tasks would cost more than a shuffle` };
   if (bytes[side] <= settings.broadcastLimit)
     return { meet: 'broadcast', side, reason: because(`${size}, within ${limit}`) };
   const barred = legal.length === 1 ? `, and a ${type} join cannot broadcast the other` : '';

@@ -1,8 +1,10 @@
 import { estimate } from '../../plan/estimate.js';
 import { bySide, type Join, otherSide, type Side } from '../../plan/nodes.js';
 import { fragment, type Lowered, type Lowering, readWhole } from '../fragment.js';
+import { taskCount } from '../sizing.js';
 import { chooseJoin } from './choose.js';
 import { endSide, type Joining } from './joining.js';
+import { filterByKeys } from './key-filter.js';
 import { keysToMeasure, withKeyRanges } from './key-ranges.js';
 import { checkProduct, joinBlocks } from './nested-loop.js';
 import { sharedPartitioning } from './partitioning.js';
@@ -10,6 +12,8 @@ import { shuffle } from './shuffle.js';
 
 export function lowerJoin(written: Join, lowering: Lowering): Lowered {
   const join = withKeyRanges(written);
+  const filtered = filterByKeys(join, lowering);
+  if (filtered) return filtered;
   const left = lowering.lower(join.left);
   if (left.kind === 'blocked') return { ...left, rest: { ...join, left: left.rest } };
   const right = lowering.lower(join.right);
@@ -17,10 +21,16 @@ export function lowerJoin(written: Join, lowering: Lowering): Lowered {
   const inputs = { left, right };
   const joining = { join, inputs, bytes: bySide((side) => estimate(inputs[side].plan).bytes), lowering };
   if (join.purpose === 'bloom') return broadcast(joining, 'right', 'a Bloom filter');
+  if (join.purpose === 'keys') return broadcast(joining, 'right', 'the keys that a later join can match');
   const counting = join.keys.length === 0 ? checkProduct(joining) : undefined;
   if (counting) return counting;
 
-  const choice = chooseJoin(join, joining.bytes, lowering.settings);
+  const choice = chooseJoin(
+    join,
+    joining.bytes,
+    lowering.settings,
+    bySide((side) => taskCount(inputs[side].plan, lowering.settings)),
+  );
   if (choice.meet === 'broadcast') {
     const isInPlace = lowering.settings.join === 'auto' && !join.hint && sharedPartitioning(joining);
     return isInPlace

@@ -1,14 +1,19 @@
+import { clamp } from '../../common/numbers.js';
 import { isKnown } from '../../plan/estimate.js';
 import { operation, sameExpr } from '../../plan/expr.js';
 import { filter, keepsUnmatched, otherSide, type Plan, SIDES, type Side } from '../../plan/nodes.js';
 import { ANY, type Blocked, fragment, type Lowered, type Spread } from '../fragment.js';
-import { MOST_PARTITIONS, partitionsFor, shareOut } from '../sizing.js';
+import { mostPartitions, partitionsFor, shareOut } from '../sizing.js';
+import { leastWaveBytes, MOST_WAVES } from '../waves.js';
 import { considerBloom } from './bloom.js';
 import { chooseHashOrMerge } from './choose.js';
 import { endSide, type Joining, smallerSide, withProgress } from './joining.js';
 import { keysToMeasure } from './key-ranges.js';
 import { existingPartitionings, isPartitioned, type Partitioning, sharedPartitioning } from './partitioning.js';
 import { saltingFor, spreadHotKeys } from './skew.js';
+
+/** Mappers slow down as they write to more partitions at once. */
+const MOST_PARTITIONS_FOR_WAVES = 64;
 
 /**
  * Partitions whichever side is not yet partitioned, the smaller first. Once that is counted, it may turn out small
@@ -32,11 +37,17 @@ function inKeyOrder(joining: Joining, { keys }: Partitioning): Joining {
   return { ...joining, join: { ...joining.join, keys } };
 }
 
-/** Partitions that prove small merge for nothing, while splitting them costs a stage, so a guess errs upwards. */
-function newPartitionCount({ inputs, bytes, lowering: { settings } }: Joining): number {
-  const wanted = partitionsFor(bytes.left + bytes.right, settings);
-  const isSure = settings.partitions !== undefined || SIDES.every((side) => isKnown(inputs[side].plan));
-  return isSure ? wanted : Math.min(MOST_PARTITIONS, 2 * wanted);
+/**
+ * Partitions that prove small merge for nothing, while splitting them costs a stage, so a guess errs upwards. Over a
+ * network, a task is given several, to fetch one while it joins another.
+ */
+function newPartitionCount({ inputs, bytes: { left, right }, lowering: { settings } }: Joining): number {
+  const wanted = partitionsFor(left + right, settings);
+  if (settings.partitions !== undefined) return wanted;
+  const waves = settings.isRemote ? Math.floor((left + right) / wanted / leastWaveBytes(settings)) : 1;
+  const forWaves = clamp(waves, 1, Math.min(MOST_WAVES, Math.ceil(MOST_PARTITIONS_FOR_WAVES / wanted)));
+  const forDoubt = SIDES.every((side) => isKnown(inputs[side].plan)) ? 1 : 2;
+  return Math.min(mostPartitions(left + right), Math.max(forWaves, forDoubt) * wanted);
 }
 
 function partitionSide(joining: Joining, side: Side, partitions: number): Blocked {

@@ -1,0 +1,82 @@
+// The first two steps of a task, or of one of its waves. The second returns the third.
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import { InternalError, present, QueryError, unpackError } from '../common/errors.js';
+import { mapParallel } from '../common/parallel.js';
+import { DuckError } from '../duckdb/database.js';
+import type { Fetched, Fetching } from '../formats/fetched.js';
+import { columnsOf, nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
+import type { Stage } from '../stages/stage.js';
+import type { Task } from '../stages/tasks.js';
+import { needsOptimizerToMirror } from './fragment-sql.js';
+import { blameDamagedFile, fetchInput } from './inputs.js';
+import { type TaskLimits, withinMemory } from './memory.js';
+import { withMergeJoins } from './merge/index.js';
+import { type Upload, type Writing, writeOutput } from './outputs.js';
+import { withMappedPartitions } from './user/partitions.js';
+import type { Workspace } from './workspace.js';
+
+export function settingsSql({ fragment, output }: Stage): string {
+  const nodes = nodesOf(fragment);
+  const isOrdered = nodes.some(
+    (node) => node.kind === 'sort' || node.kind === 'limit' || (node.kind === 'window' && node.partition.length === 0),
+  );
+  const isNarrow = !('partitions' in output) && nodes.every(({ kind }) => kind !== 'join' && kind !== 'aggregate');
+  // The planner has counted sizes, where DuckDB would guess from the first file of each input.
+  const mirrors = nodes.some((node) => node.kind === 'join' && needsOptimizerToMirror(node));
+  return `
+    SET preserve_insertion_order = ${isOrdered || isNarrow};
+    SET disabled_optimizers = 'join_order${mirrors ? '' : ',build_side_probe_side'}'`;
+}
+
+/** One input for each of the plan's sources. */
+export function fetchInputs(planned: Plan, task: Task, fetching: Fetching, workspace: Workspace): Promise<Fetched[]> {
+  return mapParallel(sourcesOf(planned), 4, (source, i) =>
+    fetchInput(source, present(task.inputs[i]), fetching, workspace),
+  );
+}
+
+export async function compute(
+  stage: Stage,
+  planned: Plan,
+  inputs: readonly Fetched[],
+  writing: Writing,
+  { functions, limits }: Pick<Workspace, 'functions'> & Readonly<{ limits: TaskLimits }>,
+): Promise<Upload> {
+  await writing.database.limitSpill();
+  const sources = sourcesOf(planned);
+  const fragment = withinMemory(planned, limits, (source) => present(inputs[sources.indexOf(source)]).rows);
+  const given = new Map(sources.map((source, i) => [source, present(inputs[i]).sql]));
+  const merging = { ...writing, folder: path.join(writing.folder, 'merge'), memoryBytes: limits.memoryBytes };
+  await fs.mkdir(merging.folder);
+  return withMappedPartitions(fragment, given, { ...merging, functions }, (mapped) =>
+    withMergeJoins(fragment, mapped, merging, (sql) => writeOutput(stage, sql, writing)),
+  ).catch(async (error: unknown) => {
+    await blameDamagedFile(error, inputs, writing.database);
+    throw inUsersTerms(error, fragment, inputs);
+  });
+}
+
+/** A failed cast or an overflow is the query's fault or the data's. Its message gets the user's names back. */
+function inUsersTerms(error: unknown, fragment: Plan, inputs: readonly Fetched[]): unknown {
+  if (!(error instanceof DuckError) || !error.isMistake) return error;
+  if (error.category === 'Parser') return new InternalError(`generated SQL is not valid: ${error.message}`);
+  const fromUserCode = unpackError(error.name, error.message);
+  if (fromUserCode instanceof QueryError && fromUserCode.code === 'USER_CODE') return fromUserCode;
+  const names = new Map(
+    nodesOf(fragment)
+      .flatMap(columnsOf)
+      .map(({ id, name }) => [String(id), name]),
+  );
+  let message = error.message.replace(/(?<=column "?)c(\d+)\b/g, (generated, id: string) => names.get(id) ?? generated);
+  const origins = inputs.flatMap((input) => [...(input.origins ?? [])]);
+  for (const [copy, uri] of origins) message = message.replaceAll(copy, uri);
+  if (error.category === 'Invalid' || /TProtocolException|Snappy|ZSTD|GZIP/i.test(message)) {
+    message += `; one of these files may be corrupt: ${origins
+      .slice(0, 5)
+      .map(([, uri]) => uri)
+      .join(', ')}`;
+  }
+  const wayOut = error.category === 'Conversion' ? '; correct the value, or use TRY_CAST to get null for it' : '';
+  return new QueryError('BAD_DATA', message + wayOut);
+}
