@@ -35,7 +35,7 @@ async function dovetail({ sql, out }, { tables, workload, remote, cwd, timeout }
   const sample = await measure(process.execPath, args, { cwd, env: remote?.env, timeout });
   await remote?.download(target, out);
   const { shuffleBytes, gets, puts, usd } = readJson(stats).totals;
-  return { ...sample, shuffleBytes, gets, puts, usd };
+  return { ...sample, shuffleBytes, gets, puts, usd, linkSeconds: remote?.takeLinkSeconds() };
 }
 
 function duckdb({ sql, out }, { tables, cwd, timeout }) {

@@ -9,6 +9,7 @@ const seconds = fixed(2);
 const FIGURES = {
   seconds: { title: 'Process, s', across: geometricMean, show: seconds },
   warmSeconds: { title: 'Warm, s', across: geometricMean, show: seconds },
+  linkSeconds: { title: 'Link busy, s', across: sum, show: seconds },
   totalMb: { title: 'Peak, MB', across: largest, show: fixed(0) },
   largestMb: { title: 'Largest process, MB', across: largest, show: fixed(0) },
   shuffleBytes: { title: 'Shuffle, MB', across: sum, show: (bytes) => (bytes / 2 ** 20).toFixed(1) },

@@ -6,11 +6,14 @@ import { attemptTask } from '../../dist/src/job/attempt.js';
 import { Job } from '../../dist/src/job/job.js';
 import { PARALLEL_REQUESTS, requestsFor } from '../../dist/src/store/download.js';
 import { ObjectMissingError } from '../../dist/src/store/object-store.js';
-import { uploadRequests } from '../../dist/src/store/parts.js';
+import { partBytes } from '../../dist/src/store/parts.js';
 import { workOf } from './calibrate.mjs';
 
 const [LATENCY_MS, BYTES_PER_MS, INVOKE_MS] = [15, 78_000, 30];
 const [TIMEOUT_MS, DISK_BYTES] = [900_000, 10_240 * MB];
+
+/** A multipart upload also has to be begun and completed. */
+const uploadRequests = (size) => (size <= partBytes(size) ? 1 : 2 + Math.ceil(size / partBytes(size)));
 
 export class Cloud {
   usage = { puts: 0, gets: 0, ms: 0, invocations: 0 };
@@ -79,7 +82,7 @@ export class Cloud {
     return figures;
   }
 
-  /** Fetching, computing and uploading follow one another, as they do in a worker. */
+  /** Fetching, computing and uploading follow one another, as they do in a stage too wide for waves. */
   work({ record: { stage }, task, uri }) {
     const rate = this.rates[workOf(stage)];
     const parts = task.inputs.flatMap((input) => input.parts ?? []);

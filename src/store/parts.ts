@@ -18,8 +18,3 @@ export function rangeBytes(): number {
 export function partBytes(size: number): number {
   return Math.max(clamp(Math.floor(lambdaBytes() / 47), 8 * MB, 64 * MB), Math.ceil(size / MOST_PARTS));
 }
-
-/** A multipart upload also has to be begun and completed. */
-export function uploadRequests(size: number): number {
-  return size <= partBytes(size) ? 1 : 2 + Math.ceil(size / partBytes(size));
-}

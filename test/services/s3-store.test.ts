@@ -4,7 +4,6 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { MB } from '../../src/common/numbers.js';
 import { downloadObject } from '../../src/store/download.js';
 import { ObjectChangedError } from '../../src/store/object-store.js';
-import { uploadRequests } from '../../src/store/parts.js';
 import { s3Server } from '../../src/store/s3-client.js';
 import { S3Store } from '../../src/store/s3-store.js';
 import { Stores } from '../../src/store/stores.js';
@@ -97,7 +96,7 @@ test('on Lambda, an object moves in fewer and larger requests', async () => {
   await downloadObject(store, { uri, size: body.length }, box.path('from-lambda'));
   expect(fs.readFileSync(box.path('from-lambda')).equals(body)).toBe(true);
   const { puts, gets } = store.takeRequests();
-  expect([puts, uploadRequests(body.length)]).toEqual([2 + 2, 2 + 2]);
+  expect(puts).toBe(2 + 2);
   // Nine ranges, and perhaps a hedged one.
   expect(gets).toBeLessThanOrEqual(10);
 });

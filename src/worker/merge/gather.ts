@@ -45,7 +45,7 @@ export function write(target: Native.Vector, { buffer, byteOffset, byteLength }:
 
 /** Marks the nulls, and returns the rows with NO_ROW in their places. */
 function gatherValidity(target: Native.Vector, pieces: readonly Piece[], rows: Int32Array): Int32Array {
-  if (pieces.every(({ values }) => values.validity === null) && !rows.includes(NO_ROW)) return rows;
+  if (pieces.every(({ values }) => values.validity === null) && !hasGap(rows)) return rows;
   const mask = new Uint8Array(validityBytes(rows.length));
   const valid = new Int32Array(rows.length).fill(NO_ROW);
   let i = 0;
@@ -60,6 +60,12 @@ function gatherValidity(target: Native.Vector, pieces: readonly Piece[], rows: I
   native().vector_ensure_validity_writable(target);
   native().copy_data_to_vector_validity(target, 0, mask.buffer, 0, mask.length);
   return valid;
+}
+
+/** Several times quicker than `includes`. */
+function hasGap(rows: Int32Array): boolean {
+  for (let i = 0; i < rows.length; i++) if (rows[i] === NO_ROW) return true;
+  return false;
 }
 
 const SCRATCH = new ArrayBuffer(CHUNK_ROWS * 16);
