@@ -89,7 +89,7 @@ async function openInput(join: Join, side: Side, role: ScanColumn['side'], conte
   const columns = columnsOf(join[side]).filter(({ id }) => needed.has(id));
   const input = { join, side, columns, sql: fragmentSql(join[side], context.given) };
   // Unfreed chunks were measured to take three to four times the bytes that are counted for them.
-  const garbageBytes = clamp(context.memoryBytes / 24, 8 * MB, 128 * MB);
+  const garbageBytes = clamp(context.memoryBytes / 24, 8 * MB, 32 * MB);
   const reader = await openSide(input, { rewinds: role === 'inner', garbageBytes }, context.database, context.cleanups);
   const scanned = columns.map((column, index) => ({
     name: columnSql(column),
