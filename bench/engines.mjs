@@ -5,7 +5,7 @@ import path from 'node:path';
 import { DUCKDB_PEER, literal } from './data.mjs';
 import { measure } from './measure.mjs';
 import { pythonTools, ROOT } from './services.mjs';
-import { median } from './statistics.mjs';
+import { median, sum } from './statistics.mjs';
 
 export const VERSIONS = { spark: '4.3.0', daft: '0.7.26' };
 const PACKAGES = { spark: [`pyspark==${VERSIONS.spark}`, 'pyarrow==26.0.1'], daft: [`daft==${VERSIONS.daft}`] };
@@ -34,8 +34,19 @@ async function dovetail({ sql, out }, { tables, workload, remote, cwd, timeout }
   ];
   const sample = await measure(process.execPath, args, { cwd, env: remote?.env, timeout });
   await remote?.download(target, out);
-  const { shuffleBytes, gets, puts, usd } = readJson(stats).totals;
-  return { ...sample, shuffleBytes, gets, puts, usd, linkSeconds: remote?.takeLinkSeconds() };
+  const { stages, totals } = readJson(stats);
+  const { shuffleBytes, gets, puts, usd } = totals;
+  const secondsOf = (ms) => sum(stages.flatMap(({ tasks }) => tasks.map((task) => ms(task) ?? 0))) / 1000;
+  const steps = ['fetch', 'compute', 'upload'].map((step) => [step, secondsOf((task) => task.steps?.[`${step}Ms`])]);
+  return {
+    ...sample,
+    shuffleBytes,
+    gets,
+    puts,
+    usd,
+    tasks: secondsOf((task) => task.ms),
+    ...Object.fromEntries(steps),
+  };
 }
 
 function duckdb({ sql, out }, { tables, cwd, timeout }) {

@@ -27,7 +27,6 @@ export async function withRemote(link, localTables, use) {
     return await use({
       tables,
       env: proxy?.env,
-      takeLinkSeconds: () => proxy?.takeLinkSeconds(),
       newFolder: () => s3.newFolder(),
       download: (uri, folder) => download(s3, uri, folder),
     });

@@ -9,12 +9,15 @@ const seconds = fixed(2);
 const FIGURES = {
   seconds: { title: 'Process, s', across: geometricMean, show: seconds },
   warmSeconds: { title: 'Warm, s', across: geometricMean, show: seconds },
-  linkSeconds: { title: 'Link busy, s', across: sum, show: seconds },
   totalMb: { title: 'Peak, MB', across: largest, show: fixed(0) },
   largestMb: { title: 'Largest process, MB', across: largest, show: fixed(0) },
   shuffleBytes: { title: 'Shuffle, MB', across: sum, show: (bytes) => (bytes / 2 ** 20).toFixed(1) },
   gets: { title: 'GETs', across: sum, show: fixed(0) },
   puts: { title: 'PUTs', across: sum, show: fixed(0) },
+  tasks: { title: 'All tasks, s', across: sum, show: seconds },
+  fetch: { title: 'Fetching, s', across: sum, show: seconds },
+  compute: { title: 'Computing, s', across: sum, show: seconds },
+  upload: { title: 'Uploading, s', across: sum, show: seconds },
   usd: { title: 'Estimated USD', across: sum, show: fixed(5) },
 };
 

@@ -24,6 +24,33 @@ test("every DuckDB type's extremes and null come back from a segment unchanged",
   }
 });
 
+test('delta encodings keep steps of every width, between any extremes', async () => {
+  const database = box.reader;
+  // Each run of 2,100 rows has values of another number of bits, and the last ones jump between the extremes.
+  const bits = '(hash(i) >> least(63, i // 2100))';
+  const integers = [8, 16, 32, 64].flatMap((width, n) => {
+    const [name, size] = [['TINYINT', 'SMALLINT', 'INTEGER', 'BIGINT'][n], 2n ** BigInt(width)];
+    const value = `if(i < 135000, ${bits} % ${size}, [0, 1, ${size / 2n - 1n}, ${size / 2n}, ${size - 1n}][1 + (hash(i) % 5)::INT])`;
+    return [
+      [`U${name}`, value],
+      [name, `${value} - ${size / 2n}`],
+    ];
+  });
+  const others = [
+    ['DOUBLE', `if(i % 7 = 0, '-0.0', ${bits}::DOUBLE / 3)`],
+    ['VARCHAR', `repeat('é', (${bits} % 40)::INT)`],
+    ['DECIMAL(18,0)', `${bits} % ${2n * 10n ** 18n - 1n}::HUGEINT - ${10n ** 18n - 1n}`],
+    ['TIMESTAMP', `make_timestamp((${bits} >> 4)::BIGINT - 99)`],
+  ];
+  const all = [['BIGINT', 'i'], ...integers, ...others];
+  const columns = all.map(([type], id) => ({ kind: 'column', id, name: type, type }));
+  const items = all.map(([type, value], id) => `if(${id} > 0 AND i % 4999 < 3, NULL, ${value})::${type} AS c${id}`);
+  const source = `SELECT ${items.join(', ')} FROM range(145000) t(i)`;
+  const file = await writeSegment(database, source, columns, `${database.folder}/deltas.parquet`, 'zstd');
+  const digest = (sql) => database.rows(`SELECT sum(hash(c0, COLUMNS(*)::VARCHAR)) FROM (${sql})`);
+  expect(await digest(decodeSegments([file], columns))).toEqual(await digest(source));
+});
+
 const VALUES = [
   '(i - 6) * 14178431955039102644307275309657008810::HUGEINT',
   "CASE WHEN i % 2 = 0 THEN '0.0' ELSE '-0.0' END::DOUBLE",

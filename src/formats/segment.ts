@@ -59,6 +59,8 @@ function parquetOptions(columns: readonly Column[], codec: Codec): string[] {
   const hasFloats = columns.some((column) => containsType(column.type, isFloat));
   return [
     'FORMAT parquet',
+    // Its encodings leave less to compress, and are quicker to read.
+    'PARQUET_VERSION V2',
     'RETURN_STATS',
     'WRITE_BLOOM_FILTER false',
     `COMPRESSION ${codec}`,

@@ -1,9 +1,9 @@
 import { present } from '../common/errors.js';
-import { sumOf } from '../common/numbers.js';
 import { sliceTask } from '../stages/slices.js';
 import type { Task } from '../stages/tasks.js';
 import { jsonBody } from '../store/json.js';
 import { leaveTaskError } from './failure.js';
+import { addWork, type Work } from './figures.js';
 import type { TaskEvent } from './invoker.js';
 import { type Job, randomName } from './job.js';
 import type { StageRecord, TaskFigures, TaskResult } from './records.js';
@@ -12,9 +12,7 @@ import type { StageRecord, TaskFigures, TaskResult } from './records.js';
 export type Attempt = Readonly<{ record: StageRecord; task: Task; uri: string }>;
 
 /** What an attempt made, or one of its waves. */
-export type Made = Omit<TaskResult, 'figures' | 'slices'> & Pick<TaskFigures, Counted>;
-
-type Counted = 'rowsIn' | 'rowsOut' | 'inputBytes' | 'bytesOut';
+export type Made = Omit<TaskResult, 'figures' | 'slices'> & Work;
 
 /** Runs one attempt and offers its result. The first to be offered stands, but any would do: each is whole in itself. */
 export async function attemptTask(
@@ -35,22 +33,18 @@ export async function attemptTask(
     const uri = job.paths.scratch(record.folder, `${randomName()}-${event.task}`);
     const waves = await compute({ record, task, uri });
     const { puts, gets } = job.store.takeRequests();
-    const total = (figure: Counted) => sumOf(waves, (wave) => wave[figure]);
+    // The result's own PUT is still to come.
     const figures = {
-      rowsIn: total('rowsIn'),
-      rowsOut: total('rowsOut'),
+      ...addWork(waves),
       attempts: event.attempt,
       ms: Date.now() - startedAt,
       startedAt,
-      inputBytes: total('inputBytes'),
-      bytesOut: total('bytesOut'),
-      // The result's own PUT is still to come.
       puts: puts + 1,
       gets,
     };
-    const slices = waves.map(({ rowsIn, rowsOut, inputBytes, bytesOut, ...made }) => ({
+    const slices = waves.map(({ rowsIn, rowsOut, inputBytes, bytesOut, steps, ...made }) => ({
       ...made,
-      figures: { ...figures, rowsIn, rowsOut, inputBytes, bytesOut },
+      figures: { ...figures, rowsIn, rowsOut, inputBytes, bytesOut, steps },
     }));
     const result: TaskResult = slices.length === 1 ? present(slices[0]) : { figures, slices };
     await job.store.create(job.paths.result(record.folder, event.task, slice), jsonBody(result));

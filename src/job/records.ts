@@ -80,7 +80,11 @@ export type TaskFigures = Readonly<{
   bytesOut: number;
   puts: number;
   gets: number;
+  /** The time that each step took. In a task that ran in waves they overlap, and may add up to more than `ms`. */
+  steps?: StepTimes;
 }>;
+
+export type StepTimes = Readonly<Record<'fetchMs' | 'computeMs' | 'uploadMs', number>>;
 
 /** What one attempt made. A task that was run in slices or waves has their results, and their figures added up. */
 export type TaskResult = TaskOutput &

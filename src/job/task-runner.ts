@@ -1,12 +1,13 @@
 import { messageOf } from '../common/errors.js';
-import { indexes, sumOf } from '../common/numbers.js';
+import { indexes } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { VERSION } from '../common/version.js';
 import { mostSlices, type Slice } from '../stages/slices.js';
 import { jsonBody, readJson } from '../store/json.js';
+import { addFigures } from './figures.js';
 import type { TaskEvent } from './invoker.js';
 import type { Job } from './job.js';
-import type { StageRecord, TaskFigures, TaskResult } from './records.js';
+import type { StageRecord, TaskResult } from './records.js';
 import { type Retrying, withRetries } from './retry.js';
 
 /** Each time a task is cut, it is cut this many times finer. */
@@ -57,7 +58,7 @@ export class TaskRunner {
     const slices = await mapParallel(all, 16, (slice) =>
       readJson<TaskResult>(job.store, job.paths.result(record.folder, task, slice)),
     );
-    const result: TaskResult = { figures: addUp(slices.map(({ figures }) => figures)), slices };
+    const result: TaskResult = { figures: addFigures(slices.map(({ figures }) => figures)), slices };
     await job.store.create(job.paths.result(record.folder, task), jsonBody(result));
   }
 
@@ -74,19 +75,4 @@ export class TaskRunner {
     this.frugal = true;
     return isChanged || shortage === 'perhaps space';
   }
-}
-
-function addUp(all: readonly TaskFigures[]): TaskFigures {
-  const total = (figure: keyof TaskFigures) => sumOf(all, (figures) => figures[figure]);
-  return {
-    rowsIn: total('rowsIn'),
-    rowsOut: total('rowsOut'),
-    attempts: Math.max(...all.map(({ attempts }) => attempts)),
-    ms: total('ms'),
-    startedAt: Math.min(...all.map(({ startedAt }) => startedAt)),
-    inputBytes: total('inputBytes'),
-    bytesOut: total('bytesOut'),
-    puts: total('puts'),
-    gets: total('gets'),
-  };
 }

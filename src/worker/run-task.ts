@@ -76,21 +76,28 @@ export class Worker {
       pipeline(waves, async (wave, index) => {
         const folder = await fs.mkdtemp(path.join(writing.folder, 'wave-'));
         const planned = planOfTask(stage.fragment, wave);
-        const inputs = await fetchInputs(planned, wave, { ...writing, database, folder }, workspace);
+        const [inputs, fetchMs] = await timed(fetchInputs(planned, wave, { ...writing, database, folder }, workspace));
         const fresh = inputs.filter((_, i) => index === 0 || !readsBroadcast(sourcesOf(planned)[i]));
         const read = { rowsIn: sumOf(fresh, ({ rows }) => rows), inputBytes: sumOf(fresh, ({ bytes }) => bytes) };
         return async () => {
           const own = { ...writing, folder, uri: index === 0 ? writing.uri : `${writing.uri}-wave${index}` };
-          const upload = await compute(stage, planned, inputs, own, { functions: workspace.functions, limits });
+          const [upload, computeMs] = await timed(
+            compute(stage, planned, inputs, own, { functions: workspace.functions, limits }),
+          );
           return async () => {
-            const written = await upload();
+            const [written, uploadMs] = await timed(upload());
             await fs.rm(folder, { recursive: true, force: true });
-            return { ...written, ...read };
+            return { ...written, ...read, steps: { fetchMs, computeMs, uploadMs } };
           };
         };
       }),
     );
   }
+}
+
+async function timed<T>(work: Promise<T>): Promise<[T, number]> {
+  const start = Date.now();
+  return [await work, Date.now() - start];
 }
 
 /** Each wave writes its own files, so a query that asks for a number of them has none. */

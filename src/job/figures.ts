@@ -1,0 +1,31 @@
+import { sumOf } from '../common/numbers.js';
+import type { StepTimes, TaskFigures } from './records.js';
+
+/** The figures that say what a task, or a part of one, did. */
+export type Work = Pick<TaskFigures, 'rowsIn' | 'rowsOut' | 'inputBytes' | 'bytesOut' | 'steps'>;
+
+export function addWork(parts: readonly Work[]): Work {
+  const total = (figure: Exclude<keyof Work, 'steps'>) => sumOf(parts, (part) => part[figure]);
+  const time = (step: keyof StepTimes) => sumOf(parts, ({ steps }) => steps?.[step] ?? 0);
+  return {
+    rowsIn: total('rowsIn'),
+    rowsOut: total('rowsOut'),
+    inputBytes: total('inputBytes'),
+    bytesOut: total('bytesOut'),
+    steps: parts.some(({ steps }) => steps)
+      ? { fetchMs: time('fetchMs'), computeMs: time('computeMs'), uploadMs: time('uploadMs') }
+      : undefined,
+  };
+}
+
+/** The figures of a task that ran as several invocations. */
+export function addFigures(all: readonly TaskFigures[]): TaskFigures {
+  return {
+    ...addWork(all),
+    attempts: Math.max(...all.map(({ attempts }) => attempts)),
+    ms: sumOf(all, ({ ms }) => ms),
+    startedAt: Math.min(...all.map(({ startedAt }) => startedAt)),
+    puts: sumOf(all, ({ puts }) => puts),
+    gets: sumOf(all, ({ gets }) => gets),
+  };
+}
