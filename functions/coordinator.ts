@@ -15,6 +15,7 @@ import { Stores } from '../src/store/stores.js';
 import { splitS3 } from '../src/store/uri.js';
 import { deployedStore } from './environment.js';
 import { jobId, parseEvent } from './events.js';
+import { log, logFailure, type Subject } from './log.js';
 import { requestFrom } from './start-input.js';
 
 const schema = z.discriminatedUnion('action', [
@@ -38,18 +39,27 @@ const LONGEST_CAUSE = 30_000;
 
 /** The state machine's side of a job: it starts one, says which tasks are next, and records a failure. */
 export async function handler(event: unknown): Promise<Running | Done | Failed> {
+  let subject: Subject = {};
   try {
     const call = parseEvent(schema, event);
-    if (call.action === 'start') return await start(call.input);
-    if (call.action === 'advance') return await reply(await open(call.job));
-    const { Error: name, Cause: cause } = call.error;
-    return await fail(
-      call.job,
-      unpackError(name ?? 'Error', rootCause(cause ?? undefined) ?? name ?? 'no cause was given'),
-    );
+    subject = { action: call.action, job: 'job' in call ? call.job : undefined };
+    const answer = await act(call);
+    if ('error' in answer) log('job failed', subject, { error: answer.cause }, 'ERROR');
+    else if (answer.done)
+      log('job succeeded', { ...subject, job: answer.job }, { rows: answer.rows, totals: answer.stats });
+    else log('stage is next', { ...subject, job: answer.job, stage: answer.stage });
+    return answer;
   } catch (error) {
+    logFailure('coordinator failed', subject, error);
     throw packError(error);
   }
+}
+
+async function act(call: z.infer<typeof schema>): Promise<Running | Done | Failed> {
+  if (call.action === 'start') return start(call.input);
+  if (call.action === 'advance') return reply(await open(call.job));
+  const { Error: name, Cause: cause } = call.error;
+  return fail(call.job, unpackError(name ?? 'Error', rootCause(cause ?? undefined) ?? name ?? 'no cause was given'));
 }
 
 function open(id: string): Promise<Job> {

@@ -7,6 +7,7 @@ import { Worker } from '../src/worker/run-task.js';
 import { Workspace } from '../src/worker/workspace.js';
 import { checkInput, checkStore, machine } from './environment.js';
 import { inspectionEvent, parseEvent, taskEvent } from './events.js';
+import { log, logFailure, type Subject } from './log.js';
 
 let warm: Promise<{ workspace: Workspace; worker: Worker }> | undefined;
 
@@ -19,16 +20,25 @@ export function warmUp(): Promise<{ workspace: Workspace; worker: Worker }> {
 
 /** Mappers and reducers run the same code. They are two functions so that each can have its own size and rights. */
 export async function handleTask(event: unknown): Promise<TaskFigures | Inspected> {
+  let subject: Subject = {};
   try {
     if (typeof event === 'object' && event !== null && 'inspection' in event) {
       const { inspection } = parseEvent(inspectionEvent, event);
+      subject = { table: inspection.table };
       for (const { file } of inspection.spans) checkInput(file.uri);
       return await inspect(inspection, new Stores(), (await warmUp()).workspace.database);
     }
     const parsed = parseEvent(taskEvent, event);
+    const { job, stage, task, attempt, slice } = parsed;
+    subject = { job, stage, task, attempt, slice };
     checkStore(parsed.store);
-    return await (await warmUp()).worker.run(parsed);
+    // A task that is killed can log nothing afterwards.
+    log('task started', subject);
+    const figures = await (await warmUp()).worker.run(parsed);
+    log('task finished', subject, { figures });
+    return figures;
   } catch (error) {
+    logFailure('task failed', subject, error);
     if (!(error instanceof QueryError)) {
       // Some errors leave a DuckDB instance unusable, so the next invocation opens another.
       await warm?.then(({ workspace }) => workspace.close()).catch(() => undefined);

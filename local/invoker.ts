@@ -6,6 +6,7 @@ import os from 'node:os';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { unpackError } from '../src/common/errors.js';
 import { formatBytes, MB } from '../src/common/numbers.js';
+import { ERASE_TO_END } from '../src/common/printable.js';
 import { temporaryPath } from '../src/common/temporary.js';
 import type { FunctionName, Invoker } from '../src/job/invoker.js';
 import type { Call, Reply } from './protocol.js';
@@ -95,7 +96,7 @@ class WorkerProcess {
     };
     // No stream of the driver's is inherited, so a worker can neither write into the result nor hold a pipe open.
     this.child = fork(runtime, { env, execArgv: [], stdio: ['ignore', 'pipe', 'pipe', 'ipc'] });
-    this.child.stdout?.on('data', (logged: Buffer) => process.stderr.write(logged));
+    this.child.stdout?.setEncoding('utf8').on('data', (logged: string) => process.stderr.write(ERASE_TO_END + logged));
     let lastWords = '';
     this.child.stderr?.on('data', (text: Buffer) => {
       lastWords = (lastWords + text).slice(-2000);

@@ -3,7 +3,6 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 import { Client } from 'minio';
-import { say } from '../src/cli/terminal.js';
 import { messageOf, QueryError } from '../src/common/errors.js';
 import {
   binaryLaunch,
@@ -16,6 +15,7 @@ import {
   MinioServer,
 } from './minio-server.js';
 
+const say = (text: string) => console.error(text);
 const inCheckout = (name: string) => fileURLToPath(new URL(`../../${name}`, import.meta.url));
 
 const SAMPLES = { 'flights.parquet': 'flights-3m.parquet', 'airports.csv': 'airports.csv' };

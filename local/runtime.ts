@@ -2,6 +2,7 @@
 import { Console } from 'node:console';
 import fs from 'node:fs';
 import { machine } from '../functions/environment.js';
+import { logTo } from '../functions/log.js';
 import { warmUp } from '../functions/task-handler.js';
 import type { FunctionName } from '../src/job/invoker.js';
 import type { Call, Reply } from './protocol.js';
@@ -33,6 +34,7 @@ function die(): void {
 
 // The driver passes on stdout, for what user code logs, and keeps stderr to explain a crash.
 globalThis.console = new Console(process.stdout);
+logTo(process.env.DOVETAIL_DEBUG ? process.stdout : undefined);
 process.on(
   'message',
   (call: Call) => void answer(call).then((reply) => process.send?.(reply, (error: unknown) => error && die())),

@@ -1,5 +1,7 @@
-// Installs the dependencies if they are missing or out of date, then compiles to dist/. Needs only Node and npm.
+// Installs the dependencies if they are missing or out of date, then compiles to dist/ unless nothing has changed.
+// Needs only Node and npm.
 import { execFileSync, execSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
@@ -18,6 +20,24 @@ function isInstalled() {
 
 if (!isInstalled()) execSync('npm ci --include=dev --ignore-scripts', { stdio: ['ignore', 2, 2] });
 
+function stampOfSources() {
+  const within = (folder) => fs.readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`);
+  const files = [
+    ...['src', 'functions', 'local', 'infra', 'scripts'].flatMap(within),
+    'package-lock.json',
+    'tsconfig.json',
+  ];
+  const hash = createHash('sha256');
+  for (const file of files.sort())
+    if (fs.statSync(file).isFile()) hash.update(`${file}\0`).update(fs.readFileSync(file));
+  return hash.digest('hex');
+}
+
+const [stampFile, stamp] = ['dist/.built', stampOfSources()];
+if (fs.existsSync(stampFile) && fs.readFileSync(stampFile, 'utf8') === stamp) process.exit(0);
+
+// What a removed source compiled to would otherwise be packed.
+fs.rmSync('dist', { recursive: true, force: true });
 try {
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: ['ignore', 2, 2] });
 } catch {
@@ -25,3 +45,4 @@ try {
 }
 await import('./bundle.mjs');
 fs.chmodSync(readJson('package.json').bin.dovetail, 0o755);
+fs.writeFileSync(stampFile, stamp);

@@ -36,7 +36,6 @@ function licenceOf(name) {
   return `${name}\n\n${file ? fs.readFileSync(`${folder}/${file}`, 'utf8') : `${license}: ${repository.url}\n`}`;
 }
 
-fs.rmSync(OUT, { recursive: true, force: true });
 await build({
   entryPoints: { dovetail: './dist/src/cli/main.js', worker: './dist/local/runtime.js' },
   outdir: OUT,

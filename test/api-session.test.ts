@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { col, expr, lit, Session, sum } from '../dist/src/index.js';
-import { dateText, nanosOf, timestampText } from '../src/api/time-text.js';
+import { dateText, nanosOf, timestampText } from '../src/duckdb/time-text.js';
 import { useSandbox } from './support/sandbox.js';
 
 const box = useSandbox();

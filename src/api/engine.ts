@@ -4,6 +4,7 @@ import { QueryError } from '../common/errors.js';
 import type { JobRequest } from '../job/create.js';
 import type { Job } from '../job/job.js';
 import type { Destination } from '../job/records.js';
+import type { Watching } from '../job/scheduler.js';
 import type { Connection } from '../runners/connection.js';
 import type { Binder, View } from '../sql/binder.js';
 import { withDefaults } from '../stages/settings.js';
@@ -34,6 +35,8 @@ export class Engine {
   refusal?: string;
   /** Where `show` prints. */
   print: (text: string) => void = (text) => console.log(text);
+  /** Told of every job's stages, beside an action's own `onProgress`. */
+  onStage?: Watching['onStage'];
   private connection?: Promise<Connection>;
   private closed?: Promise<void>;
   private readonly working = new Map<Promise<unknown>, AbortController>();
@@ -96,7 +99,7 @@ export class Engine {
       const request = await this.request(frame, destination, { signal, onProgress });
       const job = await createJob(connection.newStore(), connection.root, request);
       try {
-        await connection.run(job, { signal, onProgress });
+        await connection.run(job, { signal, onStage: this.watcher(onProgress) });
       } catch (error) {
         // A write that met a fault can be resumed. Nobody would read any other job's result.
         if (!destination || signal.aborted || error instanceof QueryError) await job.clean().catch(() => undefined);
@@ -147,6 +150,15 @@ export class Engine {
   close(): Promise<void> {
     this.closed ??= this.shutDown();
     return this.closed;
+  }
+
+  private watcher(onProgress: ActionOptions['onProgress']): Watching['onStage'] {
+    if (!onProgress) return this.onStage;
+    return (progress) => {
+      const { job, stage, tasks, finished } = progress;
+      this.onStage?.(progress);
+      onProgress({ job, stage: stage.id, tasks, finishedTasks: finished.size });
+    };
   }
 
   private async shutDown(): Promise<void> {

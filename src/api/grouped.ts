@@ -1,9 +1,9 @@
+import { isPlainObject } from '../common/value.js';
 import { atLeastOne } from './checks.js';
 import { type Column, type ColumnOver, toColumn } from './column.js';
 import type { DataFrame } from './data-frame.js';
 import type { Computed, Selected } from './frame-types.js';
 import { count } from './functions/aggregates.js';
-import { isPlainObject } from './literal.js';
 import { itemSql } from './steps.js';
 import type { Flat } from './types.js';
 

@@ -1,9 +1,10 @@
 import { QueryError } from '../common/errors.js';
+import { isPlainObject } from '../common/value.js';
 import type { JoinType } from '../plan/nodes.js';
 import type { Binder } from '../sql/binder.js';
 import { atLeastOne, oneOf, someText } from './checks.js';
 import { Column } from './column.js';
-import { isPlainObject, pathSql } from './literal.js';
+import { pathSql } from './literal.js';
 
 const TYPES = {
   inner: 'inner',

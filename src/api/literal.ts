@@ -1,11 +1,8 @@
 import { QueryError } from '../common/errors.js';
 import { quoteName, quoteText } from '../common/quote.js';
+import { isPlainObject } from '../common/value.js';
+import { timestampSql } from '../duckdb/time-text.js';
 import { badOption, someText } from './checks.js';
-import { timestampSql } from './time-text.js';
-
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && [Object.prototype, null].includes(Object.getPrototypeOf(value));
-}
 
 /** A JavaScript value as SQL that can stand anywhere in an expression. */
 export function literalSql(value: unknown): string {

@@ -1,6 +1,6 @@
+import { isPlainObject } from '../common/value.js';
 import { badOption, knownKeys, oneOf, wholeNumber } from './checks.js';
 import type { DataFrame } from './data-frame.js';
-import { isPlainObject } from './literal.js';
 import { dropMissing, filling, replacing, rewrite, rewriteSuited } from './steps.js';
 import type { Flat, Literal, NameIn } from './types.js';
 

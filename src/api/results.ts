@@ -1,17 +1,17 @@
 import fs from 'node:fs/promises';
-import { asTable } from '../cli/print-rows.js';
 import { present, QueryError } from '../common/errors.js';
 import { formatBytes, formatCount, MB, sumOf } from '../common/numbers.js';
 import { distinctNames } from '../common/quote.js';
 import { temporaryFolder } from '../common/temporary.js';
 import { Database, translate } from '../duckdb/database.js';
+import { toJs } from '../duckdb/values.js';
+import { asTable } from '../formats/text-table.js';
 import type { Job } from '../job/job.js';
 import { readResult } from '../job/result.js';
 import { columnSql } from '../plan/expr.js';
 import { isCastable, replaceTypes } from '../plan/types.js';
 import type { Engine } from './engine.js';
 import type { Row, Value } from './types.js';
-import { toJs } from './values.js';
 
 const COLLECT_LIMIT = 256 * MB;
 /** About what V8 spends on a value, apart from its text. */

@@ -1,8 +1,9 @@
 import { QueryError } from '../common/errors.js';
 import { groupBy } from '../common/lists.js';
 import { foldName } from '../common/quote.js';
+import { isPlainObject } from '../common/value.js';
 import { atLeastOne, badOption, someText, typeSql } from './checks.js';
-import { bigintType, isPlainObject, nameSql } from './literal.js';
+import { bigintType, nameSql } from './literal.js';
 import type { Schema } from './types.js';
 
 export type Declared = Readonly<{ name: string; type: string; required: boolean }>;

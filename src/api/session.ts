@@ -1,10 +1,11 @@
 import { QueryError, suggest } from '../common/errors.js';
 import { foldName } from '../common/quote.js';
+import { isPlainObject } from '../common/value.js';
 import { badOption, someText } from './checks.js';
 import { type Column, usesOf } from './column.js';
 import { DataFrame } from './data-frame.js';
 import { Engine } from './engine.js';
-import { isPlainObject, literalSql } from './literal.js';
+import { literalSql } from './literal.js';
 import type { ReadOptions, SessionOptions } from './options.js';
 import { sessionSettings } from './settings.js';
 import { fileFrame, rangeFrame, rowsFrame } from './sources.js';

@@ -1,4 +1,5 @@
 import { quoteText } from '../common/quote.js';
+import { ownValue } from '../duckdb/values.js';
 import { type InputFormat, parseReadOption, READ_KEYS } from '../formats/read-options.js';
 import type { TableOpener } from '../formats/table.js';
 import type { View } from '../sql/binder.js';
@@ -9,7 +10,6 @@ import type { ReadOptions } from './options.js';
 import { type Declared, declaredColumns, inferSchema, schemaSql } from './schema.js';
 import { rewrite } from './steps.js';
 import type { Schema } from './types.js';
-import { ownValue } from './values.js';
 
 /** Makes the opener once, since a binder opens a table once for each opener. A failure is not remembered. */
 function scanning(make: () => Promise<TableOpener>): View {

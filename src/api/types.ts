@@ -1,10 +1,9 @@
 // Types only: how SQL types and column expressions map to the rows that JavaScript sees.
+import type { Value } from '../common/value.js';
+
+export type { Value };
 
 export type Interval = { months: number; days: number; micros: bigint };
-
-/** A value in a row. Decimals, dates and timestamps are strings, so that no digit is lost. */
-export type Value =
-  null | boolean | number | bigint | string | Uint8Array | Value[] | Map<Value, Value> | { [member: string]: Value };
 
 /** A row of a DataFrame whose schema was not declared. */
 export type Row = Record<string, Value>;

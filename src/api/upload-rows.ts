@@ -3,6 +3,7 @@ import type { DuckDBType, DuckDBValue } from '@duckdb/node-api';
 import { messageOf, present, QueryError } from '../common/errors.js';
 import { indexes } from '../common/numbers.js';
 import { Database, DuckError, duckdb } from '../duckdb/database.js';
+import { fromJs } from '../duckdb/values.js';
 import { segmentTable } from '../formats/generated.js';
 import { type SegmentFile, storeSegments, writeSegment } from '../formats/segment.js';
 import type { TableOpener } from '../formats/table.js';
@@ -10,7 +11,6 @@ import { JobPaths, newJobId } from '../job/job.js';
 import { type Column, columnSql } from '../plan/expr.js';
 import type { Engine } from './engine.js';
 import type { Declared } from './schema.js';
-import { fromJs } from './values.js';
 
 /** A segment is the least that a task reads, so many rows need several. */
 const SEGMENT_ROWS = 100_000;

@@ -1,18 +1,20 @@
 import type { Command } from 'commander';
 import { withJob } from './connect.js';
 import { type StoreFlags, withStoreFlags } from './flags.js';
-import { say } from './terminal.js';
+import { withExamples } from './help.js';
+import { inform } from './terminal.js';
 
 export function addClean(program: Command): void {
   const command = program
     .command('clean <job>')
     .description("remove a job's shuffle data; its output stays, and an unfinished job cannot go on")
     .option('--forget', 'also remove its records, so that it is no longer listed');
+  withExamples(command, 'clean $JOB --forget');
   withStoreFlags(command).action((id: string, flags: StoreFlags & Readonly<{ forget?: boolean }>) =>
     withJob(id, flags, async (job) => {
       await job.clean();
       if (flags.forget) await job.store.deleteFolder(job.paths.records);
-      say(`removed the shuffle data${flags.forget ? ' and the records' : ''} of job ${id}`);
+      inform(flags, `removed the shuffle data${flags.forget ? ' and the records' : ''} of job ${id}`);
     }),
   );
 }

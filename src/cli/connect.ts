@@ -1,7 +1,8 @@
 import type { JobRequest } from '../job/create.js';
 import type { Job } from '../job/job.js';
 import { Connection, checkReachable } from '../runners/connection.js';
-import { isJobFile, jobRequest, type QueryFlags, type RunFlags } from './flags.js';
+import type { QueryFlags, RunFlags } from './flags.js';
+import { isJobFile, jobRequest } from './request.js';
 
 // Each command imports the engine only when it runs, so that `--help` is quick and workers can start first.
 

@@ -9,21 +9,25 @@ import type { Runner } from '../job/records.js';
 import { readResult } from '../job/result.js';
 import type { Watching } from '../job/scheduler.js';
 import { jobStats, type Stats } from '../report/stats.js';
-import { stageLine, totalsLine } from '../report/summary.js';
+import { totalsLine } from '../report/summary.js';
 import type { Connection } from '../runners/connection.js';
 import { planJob } from './connect.js';
 import { printFormat, type RunFlags } from './flags.js';
 import { printRows } from './print-rows.js';
-import { say } from './terminal.js';
+import { withProgress } from './progress.js';
+import { inform, say } from './terminal.js';
 
 /** Fails before the job runs, not after, for flags that could not be obeyed. */
-export async function checkRunFlags({ stats: file, detach }: RunFlags, runner: Runner | undefined): Promise<void> {
+export async function checkRunFlags({ stats, report, detach }: RunFlags, runner: Runner | undefined): Promise<void> {
   if (detach && runner !== 'stepfunctions')
     throw new QueryError(
       'BAD_OPTION',
       'only Step Functions can run a job alone; add --runner stepfunctions to --detach',
     );
-  if (file === undefined) return;
+  for (const file of [stats, report]) if (file !== undefined) await checkWritable(file);
+}
+
+export async function checkWritable(file: string): Promise<void> {
   try {
     await fs.mkdir(path.dirname(file), { recursive: true });
     await fs.access(path.dirname(file), fs.constants.W_OK);
@@ -33,10 +37,18 @@ export async function checkRunFlags({ stats: file, detach }: RunFlags, runner: R
   }
 }
 
-export async function saveStats(job: Job, { stats: file }: RunFlags): Promise<Stats> {
+/** Writes the files of `--stats` and `--report`. */
+export async function saveFigures(job: Job, flags: RunFlags): Promise<Stats> {
   const stats = await jobStats(job);
-  if (file !== undefined) await fs.writeFile(file, `${JSON.stringify(stats, null, 2)}\n`);
+  if (flags.stats !== undefined) await fs.writeFile(flags.stats, `${JSON.stringify(stats, null, 2)}\n`);
+  if (flags.report !== undefined)
+    await fs.writeFile(flags.report, await (await import('../report/page.js')).reportPage(job));
   return stats;
+}
+
+/** The closing line. Its time is this command's. */
+export function sayTotals(stats: Stats, flags: RunFlags): void {
+  inform(flags, totalsLine(stats, performance.now()));
 }
 
 /** Without the flags that chose the store, `resume` would look for the job in the local one. */
@@ -57,10 +69,12 @@ export async function drive<T>(job: Job, flags: RunFlags, work: (watching: Watch
   try {
     if (flags.maxCost !== undefined && flags.maxCost !== (await job.state()).maxCost)
       await job.setMaxCost(flags.maxCost);
-    return await work({ signal: controller.signal, attempts: flags.attempts });
+    return await withProgress(flags, (onStage) =>
+      work({ signal: controller.signal, attempts: flags.attempts, onStage }),
+    );
   } catch (error) {
     if (controller.signal.aborted) await job.mark('cancelled');
-    await saveStats(job, flags).catch(() => undefined);
+    await saveFigures(job, flags).catch(() => undefined);
     if (!(error instanceof QueryError) || error.code === 'CANCELLED') say(resumeHint(job, flags));
     throw error;
   } finally {
@@ -68,14 +82,14 @@ export async function drive<T>(job: Job, flags: RunFlags, work: (watching: Watch
   }
 }
 
-/** Runs a job to its end, says what ran, and prints the result if it has no folder to go to. */
+/** Runs a job to its end, and prints the result if it has no folder to go to. */
 export async function runToEnd(job: Job, connection: Connection, flags: RunFlags): Promise<void> {
   if (connection.runnerOf(job) === 'stepfunctions')
-    say(`job ${job.id} goes on in Step Functions even if this machine disconnects`);
+    inform(flags, `job ${job.id} goes on in Step Functions even if this machine disconnects`);
   await drive(job, flags, (watching) => connection.run(job, { ...watching, detach: flags.detach }));
   if (flags.detach) return void process.stdout.write(`${job.id}\n`);
-  const [stats] = await Promise.all([saveStats(job, flags), connection.close()]);
-  say([...stats.stages.map(stageLine), totalsLine(stats)].join('\n'));
+  const [stats] = await Promise.all([saveFigures(job, flags), connection.close()]);
+  sayTotals(stats, flags);
   await printResult(job, flags);
 }
 

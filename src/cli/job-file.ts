@@ -10,7 +10,9 @@ import * as api from '../index.js';
 import type { JobRequest } from '../job/create.js';
 import type { Connection } from '../runners/connection.js';
 import { describeThrown } from '../worker/user/failure.js';
-import { jobArguments, type QueryFlags, requestOptions, tableSources } from './flags.js';
+import type { QueryFlags } from './flags.js';
+import { withProgress } from './progress.js';
+import { jobArguments, requestOptions, tableSources } from './request.js';
 
 /**
  * Calls `use` with the request for the frame that a job file returns, if it returns one.
@@ -32,7 +34,10 @@ export async function withJobFile(
   globalThis.console = new Console(process.stderr);
   try {
     const jobFile = await JobFile.bundle(file, api);
-    const frame = await build(file, jobFile, session, args).catch((error: unknown) => {
+    const frame = await withProgress(flags, (onStage) => {
+      engine.onStage = onStage;
+      return build(file, jobFile, session, args);
+    }).catch((error: unknown) => {
       throw inUsersTerms(error, file, jobFile);
     });
     if (frame instanceof DataFrame) {

@@ -1,7 +1,9 @@
 import type { Command } from 'commander';
+import { printable } from '../common/printable.js';
 import { withConnection } from './connect.js';
 import { type StoreFlags, wholeNumber, withStoreFlags } from './flags.js';
-import { printable, say } from './terminal.js';
+import { withExamples } from './help.js';
+import { inform } from './terminal.js';
 
 const QUERY_WIDTH = 70;
 
@@ -10,6 +12,7 @@ export function addJobs(program: Command): void {
     .command('jobs')
     .description('list the jobs in the store, oldest first')
     .option('--limit <n>', 'how many of the newest to list', wholeNumber(1, 1e9), 50);
+  withExamples(command, 'jobs --limit 10');
   withStoreFlags(command).action((flags: StoreFlags & Readonly<{ limit: number }>) =>
     withConnection(flags, async (connection) => {
       const { mapParallel } = await import('../common/parallel.js');
@@ -23,8 +26,9 @@ export function addJobs(program: Command): void {
         const shown = query.length > QUERY_WIDTH ? [...query.slice(0, QUERY_WIDTH - 1), '…'] : query;
         return `${id}  ${(await jobStats(job)).state.padEnd(9)}  ${shown.join('')}\n`;
       });
-      if (ids.length === 0) say(`there are no jobs in ${connection.root}`);
-      if (ids.length > lines.length) say(`the newest ${lines.length} of ${ids.length} jobs; --limit shows more`);
+      if (ids.length === 0) inform(flags, `there are no jobs in ${connection.root}`);
+      if (ids.length > lines.length)
+        inform(flags, `the newest ${lines.length} of ${ids.length} jobs; --limit shows more`);
       process.stdout.write(lines.join(''));
     }),
   );

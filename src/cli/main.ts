@@ -5,12 +5,15 @@ import { VERSION } from '../common/version.js';
 import { addCancel } from './cancel.js';
 import { addClean } from './clean.js';
 import { addExplain } from './explain.js';
+import { withExamples } from './help.js';
 import { addInvoke } from './invoke.js';
 import { addJobs } from './jobs.js';
 import { addPeek } from './peek.js';
 import { addPlan } from './plan.js';
+import { addReport } from './report.js';
 import { addResume } from './resume.js';
 import { addRun } from './run.js';
+import { applySettings } from './settings.js';
 import { addSql } from './sql.js';
 import { addStatus } from './status.js';
 import { addStep } from './step.js';
@@ -19,7 +22,9 @@ import { say } from './terminal.js';
 const program = new Command('dovetail')
   .description('Joins and aggregations over tables in S3, with no cluster.')
   .version(VERSION)
+  .hook('preAction', (_, command) => applySettings(command))
   .exitOverride();
+withExamples(program, 'sql "SELECT count(*) FROM orders" --table orders=orders.csv', 'sql --help');
 for (const add of [
   addSql,
   addRun,
@@ -29,6 +34,7 @@ for (const add of [
   addInvoke,
   addPeek,
   addStatus,
+  addReport,
   addResume,
   addCancel,
   addJobs,

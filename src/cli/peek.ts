@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { withJob } from './connect.js';
 import { printFormat, type RunFlags, wholeNumber, withPrintFlag, withStoreFlags } from './flags.js';
+import { withExamples } from './help.js';
 
 const ROWS_ON_A_TERMINAL = 40;
 
@@ -15,6 +16,7 @@ export function addPeek(program: Command): void {
       `most rows to show (default: ${ROWS_ON_A_TERMINAL} on a terminal, else all)`,
       wholeNumber(1, 1e15),
     );
+  withExamples(command, 'peek $JOB --stage 1 --partition 0 --limit 10');
   withPrintFlag(withStoreFlags(command)).action(
     (id: string, flags: RunFlags & Readonly<{ stage: number; partition?: number; limit?: number }>) =>
       withJob(id, flags, async (job) => {

@@ -1,12 +1,14 @@
 import type { Command } from 'commander';
 import { withConnection } from './connect.js';
 import { type QueryFlags, withArgumentFlag, withDetachFlag, withJobFlags } from './flags.js';
+import { withExamples } from './help.js';
 
 export function addRun(program: Command): void {
   const command = program
     .command('run')
     .description('run a job file')
     .argument('<job>', 'a TypeScript or JavaScript file that exports defineJob(…) as its default');
+  withExamples(command, 'run job.ts --table orders=orders/ --arg year=2030 --out totals');
   withDetachFlag(withJobFlags(withArgumentFlag(command))).action((file: string, flags: QueryFlags) =>
     withConnection(flags, async (connection) => {
       connection.warmUp();

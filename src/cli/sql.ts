@@ -1,9 +1,16 @@
 import type { Command } from 'commander';
 import { withConnection } from './connect.js';
-import { jobRequest, type QueryFlags, withDetachFlag, withQueryFlags } from './flags.js';
+import { type QueryFlags, withDetachFlag, withQueryFlags } from './flags.js';
+import { withExamples } from './help.js';
+import { jobRequest } from './request.js';
 
 export function addSql(program: Command): void {
   const command = withDetachFlag(withQueryFlags(program.command('sql').description('run a query')));
+  withExamples(
+    command,
+    'sql "SELECT name, sum(total) FROM o JOIN u USING (id) GROUP BY name" --table o=orders/ --table u=users.csv',
+    'sql -f query.sql --table o=s3://data/orders --out s3://reports/totals --runner lambda',
+  );
   command.action((query: string | undefined, flags: QueryFlags) =>
     withConnection(flags, async (connection) => {
       connection.warmUp();

@@ -21,9 +21,26 @@ export function formatBytes(bytes: number): string {
 }
 
 /** `1 task`, `1,200 tasks`. */
-export function formatCount(count: number, noun: string): string {
-  const digits = String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
-  return `${digits} ${noun}${digits === '1' ? '' : 's'}`;
+export function formatCount(count: number, noun: string, plural = `${noun}s`): string {
+  return `${formatNumber(count)} ${Math.round(count) === 1 ? noun : plural}`;
+}
+
+/** Intl would take longer to load than a small query takes to plan. */
+export function formatNumber(count: number): string {
+  return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+/** `40 ms`, `3.2 s`, `12 min 5 s`. */
+export function formatDuration(ms: number): string {
+  if (ms < 999.5) return `${Math.round(ms)} ms`;
+  if (ms < 59_950) return `${(ms / 1000).toFixed(1)} s`;
+  const seconds = Math.round(ms / 1000);
+  return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
+}
+
+/** Cents, or two significant digits of less than ten of them: `$12.30`, `$0.00024`. */
+export function formatUsd(usd: number): string {
+  return `$${usd.toFixed(usd > 0 ? clamp(1 - Math.floor(Math.log10(usd)), 2, 9) : 2)}`;
 }
 
 export function clamp(value: number, least: number, most: number): number {

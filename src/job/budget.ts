@@ -1,9 +1,8 @@
 import { QueryError } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
-import { mapParallel } from '../common/parallel.js';
 import { estimateUsd } from '../stages/cost.js';
 import type { Clock } from './clock.js';
-import type { Job } from './job.js';
+import { coordinatorRequests, type Job } from './job.js';
 import type { TaskFigures } from './records.js';
 
 /** What even a task with nothing to do takes, and what is held back to seal a stage and commit. */
@@ -28,19 +27,12 @@ export class Budget {
 
   /** Undefined if the job has no limit. */
   static async open(job: Job, clock: Clock): Promise<Budget | undefined> {
-    const { maxCost, stages } = await job.state();
-    if (maxCost === undefined) return undefined;
-    const budget = new Budget(job, maxCost, 0, clock);
-    const requests = [job.record, ...stages.flatMap((stage) => [stage, stage.seal])].flatMap(
-      (record) => record?.requests ?? [],
-    );
-    budget.spent = sumOf(requests, (made) => budget.price({ ...made, ms: 0 }, 0));
-    for (const stage of stages) {
-      const finished = stage.seal ? [] : [...(await job.finishedTasks(stage))];
-      const tasks =
-        stage.seal?.tasks ?? (await mapParallel(finished, 32, async (task) => (await job.result(stage, task)).figures));
-      budget.spent += sumOf(tasks, (task) => budget.price(task, task.attempts));
-    }
+    const state = await job.state();
+    if (state.maxCost === undefined) return undefined;
+    const budget = new Budget(job, state.maxCost, 0, clock);
+    budget.spent = budget.price({ ...coordinatorRequests(job, state), ms: 0 }, 0);
+    for (const stage of state.stages)
+      budget.spent += sumOf([...(await job.figures(stage)).values()], (task) => budget.price(task, task.attempts));
     return budget;
   }
 

@@ -19,9 +19,6 @@ const PARALLEL_COPIES = 32;
 /** One try at a commit. Its files have names of their own, so that undoing it cannot touch those of a later one. */
 type Round = Readonly<{ job: Job; destination: Destination; number: number; parts: readonly Part[] }>;
 
-/** Jobs whose `_SUCCESS` this driver may have touched, and has not yet confirmed. */
-const unconfirmed = new WeakSet<Job>();
-
 const markerOf = ({ uri }: Destination) => joinUri(uri, '_SUCCESS');
 const oldMarkerOf = ({ paths }: Job) => paths.scratch('commit', 'old-marker');
 
@@ -36,7 +33,7 @@ export async function commitOutput(
   destination: Destination,
   seal: SealRecord,
 ): Promise<Manifest | undefined> {
-  unconfirmed.add(job);
+  job.hasUnconfirmedMarker = true;
   const vote = (name: string, proposal: string) => elect(job.store, job.paths.scratch('commit', name), proposal);
   const bid = [randomName(), ...seal.winners.split('/')].join('+');
   for (let number = 1; ; number++) {
@@ -131,13 +128,13 @@ async function undo({ job, destination, parts }: Round, stale: readonly ObjectIn
 
 /** A slower driver may have moved or rewritten `_SUCCESS` after it was written. Each checks it once the job has succeeded. */
 export async function confirmMarker(job: Job, destination: Destination, manifest: Manifest): Promise<void> {
-  if (!unconfirmed.has(job)) return;
+  if (!job.hasUnconfirmedMarker) return;
   const marker = markerOf(destination);
   const [found, body] = [await readIfPresent(job, marker), jsonBody(manifest)];
   // Job ids sort by time, and a later job's marker is to stay.
   if (!found?.equals(body) && ((found && parseManifest(found)?.job) ?? '') <= job.id)
     await job.store.write(marker, body);
-  unconfirmed.delete(job);
+  job.hasUnconfirmedMarker = false;
 }
 
 function readIfPresent({ store }: Job, uri: string): Promise<Buffer | undefined> {

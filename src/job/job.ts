@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { QueryError } from '../common/errors.js';
+import { sumOf } from '../common/numbers.js';
+import { mapParallel } from '../common/parallel.js';
 import { DUCKDB_VERSION, VERSION } from '../common/version.js';
 import { sourcesOf } from '../plan/nodes.js';
 import type { Slice } from '../stages/slices.js';
 import { filesOf, type Split } from '../stages/splits.js';
 import type { Task } from '../stages/tasks.js';
 import { jsonBody, readJson, readJsonIfPresent, settleJson } from '../store/json.js';
-import { ObjectMissingError } from '../store/object-store.js';
+import { ObjectMissingError, type Requests } from '../store/object-store.js';
 import type { CountingStore } from '../store/stores.js';
 import { baseName, isS3, joinUri, relativeUri } from '../store/uri.js';
 import {
@@ -16,6 +18,7 @@ import {
   type SealRecord,
   type StageRecord,
   type SuccessRecord,
+  type TaskFigures,
   type TaskResult,
 } from './records.js';
 
@@ -31,7 +34,7 @@ export function newJobId(now: Date): string {
 }
 
 type Marker = 'keep' | 'cleaned' | 'cancelled';
-type RecordName = Marker | 'job' | 'success' | 'failure' | 'budget' | `stage-${number}` | `seal-${number}`;
+type RecordName = Marker | 'job' | 'success' | 'failure' | 'budget' | `${'stage' | 'seal' | 'attempts'}-${string}`;
 
 /** Where a job's objects are. Records are small and outlive the scratch data, so the two have separate prefixes. */
 export class JobPaths {
@@ -101,9 +104,19 @@ export function tasksIn(stage: StageRecord): number {
   return stage.taskOffsets.length - 1;
 }
 
+/** The requests that were made for a job outside its tasks. */
+export function coordinatorRequests(job: Job, { stages, success }: JobState): Requests {
+  const records = [job.record, ...stages.flatMap((stage) => [stage, stage.seal]), success];
+  const total = (price: keyof Requests) => sumOf(records, (record) => record?.requests?.[price] ?? 0);
+  return { puts: total('puts'), gets: total('gets') };
+}
+
 /** Reads one job's state. It holds nothing that is not in the store, so any process can pick a job up. */
 export class Job {
+  /** Whether this driver may have touched the output's `_SUCCESS`, and has not yet checked it. */
+  hasUnconfirmedMarker = false;
   private readonly known = new Map<string, unknown>();
+  private readonly knownFigures = new Map<string, TaskFigures>();
 
   constructor(
     readonly store: CountingStore,
@@ -239,6 +252,21 @@ export class Job {
 
   result(stage: StageRecord, task: number): Promise<TaskResult> {
     return readJson(this.store, this.paths.result(stage.folder, task));
+  }
+
+  /** The figures of each task of a stage that has finished, by task. */
+  async figures(stage: StageState): Promise<Map<number, TaskFigures>> {
+    if (stage.seal) return new Map(stage.seal.tasks.entries());
+    const found = new Map<number, TaskFigures>();
+    await mapParallel([...(await this.finishedTasks(stage))], 32, async (task) => {
+      const uri = this.paths.result(stage.folder, task);
+      // The job may have ended and removed its scratch data since the listing.
+      const figures = this.knownFigures.get(uri) ?? (await readJsonIfPresent<TaskResult>(this.store, uri))?.figures;
+      if (!figures) return;
+      this.knownFigures.set(uri, figures);
+      found.set(task, figures);
+    });
+    return found;
   }
 
   winners(seal: Pick<SealRecord, 'winners'>): Promise<TaskResult[]> {

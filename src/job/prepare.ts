@@ -92,7 +92,8 @@ export function prepareQuery(store: ObjectStore, request: QueryRequest, now: Dat
           ? splitByBucket(pieces, table.buckets.count)
           : cutSplits(pieces, scan.columns, settings);
       splits.set(scan.id, cut);
-      sized.set(scan, { ...scan, rows: sumOf(pieces, (piece) => piece.rows), splits: cut.length, buckets });
+      const stored = { bytes: sumOf(pieces, (piece) => piece.fetched), format: pieces[0]?.part.format };
+      sized.set(scan, { ...scan, stored, rows: sumOf(pieces, (piece) => piece.rows), splits: cut.length, buckets });
     }
     return { query: { ...query, plan: mapNodes(query.plan, (node) => sized.get(node) ?? node) }, splits };
   });

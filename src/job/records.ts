@@ -118,3 +118,15 @@ export type SuccessRecord = Readonly<{ endedAt: string; manifest?: Manifest; req
 
 /** Removed when the job is resumed. */
 export type FailureRecord = Readonly<{ endedAt: string; message: string; code?: ErrorCode }>;
+
+/** An attempt as its driver saw it. One that was `stopped` lost to another, or outlasted the job. */
+export type AttemptRecord = Readonly<{
+  stage: number;
+  task: number;
+  attempt: number;
+  isBackup: boolean;
+  startedAt: number;
+  ms: number;
+  outcome: 'succeeded' | 'failed' | 'stopped';
+  error?: Readonly<{ name: string; message: string }>;
+}>;

@@ -1,7 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { mapParallel } from '../common/parallel.js';
-import { roleOf } from '../stages/stage.js';
+import { roleOf, type Stage } from '../stages/stage.js';
 import { advance } from './advance.js';
+import { AttemptLog } from './attempt-log.js';
 import { Budget } from './budget.js';
 import { type Clock, REAL_CLOCK } from './clock.js';
 import { recordingFailure } from './failure.js';
@@ -17,10 +18,21 @@ const WATCH_MS = 500;
 const STRAGGLER_MS = 5000;
 const STRAGGLER_FACTOR = 3;
 
+export type StageProgress = Readonly<{
+  job: string;
+  stage: Stage;
+  tasks: number;
+  /** The figures of the tasks that have finished. The map goes on changing. */
+  finished: ReadonlyMap<number, TaskFigures>;
+  /** The failed attempts that this driver has seen. */
+  failures: number;
+}>;
+
 export type Watching = Readonly<{
   /** Once it is aborted no task starts, and the run ends with its reason. */
   signal?: AbortSignal;
-  onProgress?: (progress: Readonly<{ job: string; stage: number; tasks: number; finishedTasks: number }>) => void;
+  /** Called when a stage starts, as its tasks finish, and when one is to be tried again. */
+  onStage?: (progress: StageProgress) => void;
   attempts?: number;
   clock?: Clock;
 }>;
@@ -50,22 +62,29 @@ export async function runTasks(
   tasks: readonly number[],
   watching: Watching = {},
 ): Promise<void> {
-  const { onProgress, clock = REAL_CLOCK } = watching;
+  const { onStage, clock = REAL_CLOCK } = watching;
   const stop = linked(watching.signal);
   const budget = await withRetries('reading the budget', watching, () => Budget.open(job, clock));
   const threads = invoker.cores && Math.max(1, Math.floor(invoker.cores / Math.min(tasks.length, invoker.concurrency)));
-  const invoke = (event: TaskEvent, signal?: AbortSignal) => {
-    const call = () => invoker.invoke(roleOf(record.stage), { ...event, threads }, signal) as Promise<TaskFigures>;
+  const isResumed = onStage !== undefined && tasks.length < tasksIn(record);
+  const finished = isResumed
+    ? await withRetries('reading what has run', watching, () => job.figures(record))
+    : new Map<number, TaskFigures>();
+  const log = new AttemptLog(clock);
+  const report = () =>
+    onStage?.({ job: job.id, stage: record.stage, tasks: tasksIn(record), finished, failures: log.failures });
+  const invoke = (event: TaskEvent, signal: AbortSignal | undefined, isBackup: boolean) => {
+    const { stage, task, attempt } = event;
+    if (attempt > 1) report();
+    const call = () =>
+      log.watch(
+        { stage, task, attempt, isBackup },
+        signal,
+        () => invoker.invoke(roleOf(record.stage), { ...event, threads }, signal) as Promise<TaskFigures>,
+      );
     return budget ? budget.spend(call) : call();
   };
   const [running, durations] = [new Set<Running>(), [] as number[]];
-  const report = () =>
-    onProgress?.({
-      job: job.id,
-      stage: record.stage.id,
-      tasks: tasksIn(record),
-      finishedTasks: tasksIn(record) - tasks.length + durations.length,
-    });
 
   const watch = async () => {
     budget?.check(0, WATCH_MS);
@@ -87,7 +106,8 @@ export async function runTasks(
     await mapParallel(tasks, invoker.concurrency, async (task) => {
       const entry: Running = { since: clock.now() };
       running.add(entry);
-      await runWithBackup(new TaskRunner(job, record, task, invoke), entry, { ...watching, signal: stop.signal }).catch(
+      await runWithBackup(new TaskRunner(job, record, task, invoke), entry, { ...watching, signal: stop.signal }).then(
+        (figures) => finished.set(task, figures),
         (error: unknown) => stop.abort(error),
       );
       stop.signal.throwIfAborted();
@@ -98,20 +118,21 @@ export async function runTasks(
   } finally {
     stop.end();
     await watcher;
+    await log.save(job);
   }
 }
 
 /** Whichever attempt succeeds first stops the other. A backup that fails is of no account. */
-async function runWithBackup(runner: TaskRunner, entry: Running, watching: Watching): Promise<void> {
+async function runWithBackup(runner: TaskRunner, entry: Running, watching: Watching): Promise<TaskFigures> {
   const race = linked(watching.signal);
-  const backedUp = new Promise<void>((resolve) => {
+  const backedUp = new Promise<TaskFigures>((resolve) => {
     entry.backUp = () => {
       entry.backUp = undefined;
-      runner.attempt(race.signal).then(resolve, () => undefined);
+      runner.attempt(race.signal, true).then(resolve, () => undefined);
     };
   });
   try {
-    await Promise.race([runner.run({ ...watching, signal: race.signal }), backedUp]);
+    return await Promise.race([runner.run({ ...watching, signal: race.signal }), backedUp]);
   } finally {
     race.end();
   }
@@ -134,11 +155,15 @@ function linked(
   return { signal: controller.signal, abort: (reason) => controller.abort(reason), end };
 }
 
-/** Reports the progress of a job that is run elsewhere. */
-export async function reportProgress(job: Job, { onProgress }: Watching): Promise<void> {
-  const record = onProgress && (await job.state()).stages.at(-1);
-  if (!record) return;
-  const tasks = tasksIn(record);
-  const finishedTasks = record.seal ? tasks : (await job.finishedTasks(record)).size;
-  onProgress({ job: job.id, stage: record.stage.id, tasks, finishedTasks });
+/** Returns a function that reports what has become of a job that is run elsewhere. A finished stage is told of once. */
+export function progressPoller(job: Job, { onStage }: Watching): () => Promise<void> {
+  let told = 0;
+  return async () => {
+    if (!onStage) return;
+    for (const record of (await job.state()).stages.slice(told)) {
+      const finished = await job.figures(record);
+      onStage({ job: job.id, stage: record.stage, tasks: tasksIn(record), finished, failures: 0 });
+      if (record.seal) told = record.stage.id;
+    }
+  };
 }

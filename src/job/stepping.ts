@@ -7,15 +7,14 @@ import type { Invoker } from './invoker.js';
 import { type Job, type StageState, tasksIn } from './job.js';
 import { runTasks, type Watching } from './scheduler.js';
 
-/** Runs what is left of the next stage, and commits the output if that was the last. Returns the stage's id, if any. */
-export function stepJob(job: Job, invoker: Invoker, watching?: Watching): Promise<number | undefined> {
+/** Runs what is left of the next stage, and commits the output if that was the last. */
+export function stepJob(job: Job, invoker: Invoker, watching?: Watching): Promise<void> {
   return recordingFailure(job, async () => {
     if (!(await job.state()).success) await job.mark('keep');
     const next = await advance(job);
-    if (next.done) return undefined;
+    if (next.done) return;
     await runTasks(job, invoker, next.stage, next.tasks, watching);
     await advance(job);
-    return next.stage.stage.id;
   });
 }
 

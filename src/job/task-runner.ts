@@ -7,7 +7,7 @@ import { jsonBody, readJson } from '../store/json.js';
 import { addFigures } from './figures.js';
 import type { TaskEvent } from './invoker.js';
 import type { Job } from './job.js';
-import type { StageRecord, TaskResult } from './records.js';
+import type { StageRecord, TaskFigures, TaskResult } from './records.js';
 import { type Retrying, withRetries } from './retry.js';
 
 /** Each time a task is cut, it is cut this many times finer. */
@@ -36,23 +36,27 @@ export class TaskRunner {
     private readonly job: Job,
     private readonly record: StageRecord,
     private readonly task: number,
-    private readonly invoke: (event: TaskEvent, signal?: AbortSignal) => Promise<unknown>,
+    private readonly invoke: (
+      event: TaskEvent,
+      signal: AbortSignal | undefined,
+      isBackup: boolean,
+    ) => Promise<TaskFigures>,
   ) {}
 
-  run(retrying: Retrying): Promise<void> {
+  run(retrying: Retrying): Promise<TaskFigures> {
     const what = `task ${this.task} of stage ${this.record.stage.id}`;
     return withRetries(what, { ...retrying, adapt: (error) => this.adapt(error) }, () => this.attempt(retrying.signal));
   }
 
-  /** One more attempt. It may run beside another. */
-  async attempt(signal?: AbortSignal): Promise<void> {
+  /** One more attempt. A backup runs beside another. */
+  async attempt(signal?: AbortSignal, isBackup = false): Promise<TaskFigures> {
     const { job, record, task, slices: of, frugal } = this;
     const event = { ...taskEvent(job, record, task), attempt: ++this.attempts, frugal };
-    if (of === 1) return void (await this.invoke(event, signal));
+    if (of === 1) return this.invoke(event, signal, isBackup);
     const all = indexes(of).map((index): Slice => ({ index, of }));
     await mapParallel(all, SLICING, async (slice) => {
       const name = `${slice.index} of ${of}`;
-      if (!this.finished.has(name)) await this.invoke({ ...event, slice }, signal);
+      if (!this.finished.has(name)) await this.invoke({ ...event, slice }, signal, isBackup);
       this.finished.add(name);
     });
     const slices = await mapParallel(all, 16, (slice) =>
@@ -60,6 +64,7 @@ export class TaskRunner {
     );
     const result: TaskResult = { figures: addFigures(slices.map(({ figures }) => figures)), slices };
     await job.store.create(job.paths.result(record.folder, task), jsonBody(result));
+    return result.figures;
   }
 
   private async adapt(error: unknown): Promise<boolean> {

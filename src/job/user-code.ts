@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { QueryError } from '../common/errors.js';
 import type { Database } from '../duckdb/database.js';
+import { SHIPMENT_FORMAT, type Shipment } from '../formats/shipment.js';
 import type { Fold } from '../plan/nodes.js';
 import { jsonBody } from '../store/json.js';
 import { ObjectMissingError, type ObjectStore } from '../store/object-store.js';
-import { SHIPMENT_FORMAT, type Shipment } from '../worker/user/shipment.js';
 import type { Job, JobPaths } from './job.js';
 
 export type UserCode = Readonly<{

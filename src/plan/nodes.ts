@@ -35,6 +35,8 @@ export type Scan = Readonly<{
   columns: readonly Column[];
   /** Of what is left to read: counted for Parquet, and estimated from the file size for text. */
   rows: number;
+  /** The bytes to fetch, and what they are stored as; known once the files are cut into splits. */
+  stored?: Readonly<{ bytes: number; format?: string }>;
   /** How many tasks read it; known once the files are cut into splits. */
   splits: number;
   /** Set if each split is one bucket of a bucketed table. */

@@ -1,12 +1,11 @@
-import { sumOf } from '../common/numbers.js';
+import { indexes, sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
-import { type Job, type JobState, type StageState, tasksIn } from '../job/job.js';
+import { coordinatorRequests, type Job, type JobState, type StageState, tasksIn } from '../job/job.js';
 import type { TaskFigures } from '../job/records.js';
 import type { JoinStrategy } from '../plan/join-method.js';
 import { estimateUsd } from '../stages/cost.js';
 import { outputText } from '../stages/explain.js';
 import { isBroadcast, isShuffle, methodsOf, type Role, roleOf } from '../stages/stage.js';
-import { ObjectMissingError } from '../store/object-store.js';
 
 export type StageStats = Readonly<{
   id: number;
@@ -56,10 +55,8 @@ export async function jobStats(job: Job): Promise<Stats> {
   const broadcasting = tasksWhere(({ stage }) => isBroadcast(stage));
   const objectsOf = (stage: StageState) =>
     stage.seal?.objects ?? tasksWhere((each) => each === stage).filter((task) => task.bytesOut > 0).length;
-  const coordinator = [job.record, ...state.stages.flatMap((stage) => [stage, stage.seal]), state.success].flatMap(
-    (record) => record?.requests ?? [],
-  );
-  const [puts, gets] = [sumOf([...all, ...coordinator], (r) => r.puts), sumOf([...all, ...coordinator], (r) => r.gets)];
+  const requests = [...all, coordinatorRequests(job, state)];
+  const [puts, gets] = [sumOf(requests, (r) => r.puts), sumOf(requests, (r) => r.gets)];
   const work = { ms: sumOf(all, (task) => task.ms), invocations: sumOf(all, (task) => task.attempts) };
   return {
     job: job.id,
@@ -87,6 +84,7 @@ function stateOf({ success, failure, cleaned, cancelled }: JobState, hasRun: boo
 
 async function stageStats(job: Job, state: StageState): Promise<StageStats> {
   const { stage, seal } = state;
+  const figures = await job.figures(state);
   return {
     id: stage.id,
     role: roleOf(stage),
@@ -94,19 +92,6 @@ async function stageStats(job: Job, state: StageState): Promise<StageStats> {
     joins: methodsOf(stage).map((method) => method.strategy),
     reasons: [...methodsOf(stage).map((method) => method.reason), ...stage.notes],
     writes: outputText(stage),
-    tasks: seal?.tasks ?? (await figuresSoFar(job, state)),
+    tasks: indexes(tasksIn(state)).map((task) => figures.get(task) ?? NOT_RUN),
   };
-}
-
-async function figuresSoFar(job: Job, stage: StageState): Promise<TaskFigures[]> {
-  const figures = Array.from({ length: tasksIn(stage) }, () => NOT_RUN);
-  await mapParallel([...(await job.finishedTasks(stage))], 32, async (task) => {
-    try {
-      figures[task] = (await job.result(stage, task)).figures;
-    } catch (error) {
-      // The job may have ended and removed its scratch data since the listing.
-      if (!(error instanceof ObjectMissingError)) throw error;
-    }
-  });
-  return figures;
 }

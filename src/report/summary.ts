@@ -1,19 +1,43 @@
-import { formatBytes, formatCount, sumOf } from '../common/numbers.js';
+import { formatBytes, formatCount, formatDuration, formatUsd, sumOf } from '../common/numbers.js';
+import { addWork } from '../job/figures.js';
+import type { StageProgress } from '../job/scheduler.js';
+import { outputText } from '../stages/explain.js';
+import { methodsOf, roleOf } from '../stages/stage.js';
 import type { StageStats, Stats } from './stats.js';
 
-export function stageLine({ id, role, joins, writes, tasks }: StageStats): string {
-  const done = tasks.filter((task) => task.attempts > 0).length;
-  const workers = `${done < tasks.length ? `${done} of ` : ''}${formatCount(tasks.length, role)}`;
-  const rows = `${formatCount(
-    sumOf(tasks, (task) => task.rowsIn),
-    'row',
-  )} in, ${formatCount(
-    sumOf(tasks, (task) => task.rowsOut),
-    'row',
-  )} out`;
-  return `stage ${id}: ${[workers, ...joins.map((join) => `${join} join`), rows].join(', ')}, as ${writes}`;
+/** `tasks` may leave out those of the `count` that have not finished. */
+export function stageLine(
+  { id, role, joins, writes, tasks }: Omit<StageStats, 'sealed' | 'reasons'>,
+  count = tasks.length,
+  failures = 0,
+): string {
+  const done = tasks.filter((task) => task.attempts > 0);
+  const { rowsIn, rowsOut, bytesOut } = addWork(done);
+  const retries = Math.max(
+    failures,
+    sumOf(done, (task) => task.attempts - 1),
+  );
+  const parts = [
+    `${done.length < count ? `${done.length} of ` : ''}${formatCount(count, role)}`,
+    ...(retries > 0 ? [formatCount(retries, 'retry', 'retries')] : []),
+    `${formatCount(rowsIn, 'row')} in`,
+    `${formatCount(rowsOut, 'row')} out (${formatBytes(bytesOut)})`,
+    ...joins.map((join) => `${join} join`),
+  ];
+  return `stage ${id}: ${parts.join(', ')}, as ${writes}`;
 }
 
-export function totalsLine({ job, state, totals }: Stats): string {
-  return `job ${job} ${state}: ${formatBytes(totals.inputBytes)} read, ${formatBytes(totals.shuffleBytes)} shuffled`;
+export function progressLine({ stage, tasks, finished, failures }: StageProgress): string {
+  const joins = methodsOf(stage).map((method) => method.strategy);
+  return stageLine(
+    { id: stage.id, role: roleOf(stage), joins, writes: outputText(stage), tasks: [...finished.values()] },
+    tasks,
+    failures,
+  );
+}
+
+export function totalsLine({ job, state, totals }: Stats, ms?: number): string {
+  const time = ms === undefined ? '' : ` in ${formatDuration(ms)}`;
+  const moved = `${formatBytes(totals.inputBytes)} read, ${formatBytes(totals.shuffleBytes)} shuffled`;
+  return `job ${job} ${state}${time}: ${moved}, about ${formatUsd(totals.usd)} on AWS`;
 }

@@ -96,7 +96,7 @@ export class Connection {
 
   /** Runs a job to its end. With `detach`, Step Functions is left to do so, and this returns at once. */
   async run(job: Job, { detach, ...watching }: Watching & Readonly<{ detach?: boolean }> = {}): Promise<void> {
-    const { reportProgress, runJob } = await import('../job/scheduler.js');
+    const { progressPoller, runJob } = await import('../job/scheduler.js');
     watching.signal?.throwIfAborted();
     if (this.runnerOf(job) !== 'stepfunctions') return runJob(job, await this.invoker(job), watching);
     checkReachable(job.record.destination, 'stepfunctions');
@@ -104,7 +104,7 @@ export class Connection {
     const runner = new StepFunctionsRunner((await this.deployedFor(job)).stateMachine, this.options.endpoint);
     try {
       const execution = await runner.start(job);
-      if (!detach) await runner.wait(execution, watching.signal, () => reportProgress(job, watching));
+      if (!detach) await runner.wait(execution, watching.signal, progressPoller(job, watching));
     } finally {
       runner.close();
     }

@@ -1,13 +1,14 @@
-import { formatCount } from '../common/numbers.js';
+import { present } from '../common/errors.js';
+import { formatBytes, formatCount, formatUsd, sumOf } from '../common/numbers.js';
 import type { FileFormat } from '../formats/output.js';
 import type { PlainLayout } from '../plan/exchange.js';
 import { exprText } from '../plan/expr.js';
 import type { Query } from '../plan/nodes.js';
 import { listText, orderSql, planLines } from '../plan/print.js';
+import { type Forecast, forecast } from './forecast.js';
 import { nextStage } from './next-stage.js';
 import type { Settings } from './settings.js';
-import { taskCount } from './sizing.js';
-import { roleOf, type Stage } from './stage.js';
+import { isShuffle, roleOf, type Stage } from './stage.js';
 
 /** The stages that a query would run as if every estimate came true. */
 export function expectedStages(query: Query, settings: Settings, format?: FileFormat): Stage[] {
@@ -44,10 +45,23 @@ export function outputText({ output }: Stage): string {
 }
 
 export function explainStages(stages: readonly Stage[], settings: Settings): string {
-  const blocks = stages.map((stage) => [
-    `Stage ${stage.id}: ${formatCount(taskCount(stage.fragment, settings), roleOf(stage))}, writing ${outputText(stage)}`,
-    ...planLines(stage.fragment).map((line) => `  ${line}`),
-    ...stage.notes.map((note) => `  note: ${note}`),
-  ]);
-  return blocks.map((lines) => `${lines.join('\n')}\n`).join('\n');
+  const forecasts = forecast(stages, settings);
+  const blocks = stages.map((stage, i) => {
+    const { tasks, rowsOut, inputBytes, bytesOut } = present(forecasts[i]);
+    const read = inputBytes > 0 ? `${formatBytes(inputBytes)} of tables in, ` : '';
+    return [
+      `Stage ${stage.id}: ${formatCount(tasks, roleOf(stage))}, writing ${outputText(stage)}`,
+      ...planLines(stage.fragment).map((line) => `  ${line}`),
+      ...stage.notes.map((note) => `  note: ${note}`),
+      `  estimate: ${read}${formatCount(rowsOut, 'row')} out (${formatBytes(bytesOut)})`,
+    ];
+  });
+  const total = (figure: keyof Forecast, among = forecasts) => sumOf(among, (each) => each[figure]);
+  const shuffled = total(
+    'bytesOut',
+    forecasts.filter((_, i) => isShuffle(present(stages[i]))),
+  );
+  const moved = `${formatBytes(total('inputBytes'))} read, ${formatBytes(shuffled)} shuffled`;
+  const summary = `Estimate: ${formatCount(total('tasks'), 'task')}, ${moved}, about ${formatUsd(total('usd'))} on AWS`;
+  return [...blocks, [summary]].map((lines) => `${lines.join('\n')}\n`).join('\n');
 }

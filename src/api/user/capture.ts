@@ -3,7 +3,7 @@
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { present, QueryError } from '../../common/errors.js';
-import type { FunctionNode, Property, Ref, ValueNode } from '../../worker/user/shipment.js';
+import type { FunctionNode, Property, Ref, ValueNode } from '../../formats/shipment.js';
 import type { Closure, Inspector, Scope, Script } from './inspector.js';
 import type { JobFile } from './job-file.js';
 import { knownNamespace, knownValue } from './known.js';

@@ -1,6 +1,6 @@
 // Values that a worker already has, and so need only be named.
 import { createRequire } from 'node:module';
-import type { ValueNode } from '../../worker/user/shipment.js';
+import type { ValueNode } from '../../formats/shipment.js';
 
 const NODE_MODULES = `assert assert/strict buffer crypto fs fs/promises net os path perf_hooks process querystring
   string_decoder timers/promises url util zlib`.split(/\s+/);

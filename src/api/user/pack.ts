@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
 import { messageOf, QueryError } from '../../common/errors.js';
+import { SHIPMENT_FORMAT, type Shipment } from '../../formats/shipment.js';
 import type { Definition } from '../../worker/user/definition.js';
 import { titleOf } from '../../worker/user/failure.js';
-import { SHIPMENT_FORMAT, type Shipment } from '../../worker/user/shipment.js';
 import { type Borrowed, Capture } from './capture.js';
 import { Inspector } from './inspector.js';
 import { JobFile } from './job-file.js';

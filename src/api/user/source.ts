@@ -4,7 +4,7 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type * as Esbuild from 'esbuild';
 import { present } from '../../common/errors.js';
-import type { FunctionNode, Mark } from '../../worker/user/shipment.js';
+import type { FunctionNode, Mark } from '../../formats/shipment.js';
 import type { Closure } from './inspector.js';
 
 /** Loaded on first use, since most jobs have no code to bundle. */

@@ -1,12 +1,12 @@
 import { present, QueryError } from '../../common/errors.js';
 import type { Database } from '../../duckdb/database.js';
+import type { Shipment } from '../../formats/shipment.js';
 import { scalarsOf } from './aggregate.js';
 import { openBundle } from './bundle.js';
 import type { Definition, RowsDefinition } from './definition.js';
 import { describeThrown, type Locate, userFailure } from './failure.js';
 import { Restorer } from './restore.js';
 import { registerScalar } from './scalar.js';
-import type { Shipment } from './shipment.js';
 
 /** A job's user functions, ready to call. */
 export class UserFunctions {

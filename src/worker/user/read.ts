@@ -1,8 +1,8 @@
 // DuckDB's vectors as JavaScript values. The common types are read in place, and the rest as `collect` reads them.
 import type * as DuckDB from '@duckdb/node-api';
 import type * as Native from '@duckdb/node-bindings';
-import { toJs } from '../../api/values.js';
 import { duckdb } from '../../duckdb/database.js';
+import { toJs } from '../../duckdb/values.js';
 import { INLINE_BYTES, isValid, native, validityBytes } from '../merge/vectors.js';
 
 type NumberArray = {

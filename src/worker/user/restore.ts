@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { present } from '../../common/errors.js';
+import type { FunctionNode, Property, Ref, Shipment, ValueNode } from '../../formats/shipment.js';
 import type { Evaluate } from './bundle.js';
-import type { FunctionNode, Property, Ref, Shipment, ValueNode } from './shipment.js';
 
 const EVALUATOR = '($code$) => eval($code$)';
 const FRAME = /dovetail-function-(\d+):(\d+):(\d+)/;

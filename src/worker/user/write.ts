@@ -1,9 +1,9 @@
 // JavaScript values into DuckDB's vectors. A value that its type cannot hold is refused, never wrapped or cut.
 import type * as DuckDB from '@duckdb/node-api';
 import type * as Native from '@duckdb/node-bindings';
-import { fromJs, ownValue } from '../../api/values.js';
 import { QueryError } from '../../common/errors.js';
 import { duckdb } from '../../duckdb/database.js';
+import { fromJs, ownValue } from '../../duckdb/values.js';
 import { write } from '../merge/gather.js';
 import { native, validityBytes } from '../merge/vectors.js';
 import { WrongValue } from './failure.js';

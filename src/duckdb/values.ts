@@ -1,11 +1,10 @@
-// Between the values of DuckDB's client and those of a row. `JsType` in types.ts is the same mapping, for the compiler.
+// Between the values of DuckDB's client and those of a row. `JsType` in api/types.ts is the same mapping, for the compiler.
 import { inspect } from 'node:util';
 import type * as DuckDB from '@duckdb/node-api';
 import { QueryError, unsupported } from '../common/errors.js';
-import { duckdb } from '../duckdb/database.js';
-import { isPlainObject } from './literal.js';
+import { isPlainObject, type Value } from '../common/value.js';
+import { duckdb } from './database.js';
 import { dateText, nanosOf, timestampText } from './time-text.js';
-import type { Value } from './types.js';
 
 /** Converts values that are not null. `write` gives undefined for one that the type cannot hold. */
 type Codec<Stored = never> = Readonly<{

@@ -1,0 +1,121 @@
+// From the flags of a query to the request for its job.
+import fs from 'node:fs/promises';
+import { messageOf, QueryError, suggest } from '../common/errors.js';
+import { uniqueBy } from '../common/lists.js';
+import { foldName, sameName } from '../common/quote.js';
+import { parseReadOption, type TableSource } from '../formats/read-options.js';
+import type { JobRequest } from '../job/create.js';
+import type { Destination } from '../job/records.js';
+import type { Connection } from '../runners/connection.js';
+import { withDefaults } from '../stages/settings.js';
+import { resolveUri } from '../store/uri.js';
+import type { QueryFlags } from './flags.js';
+
+export async function jobRequest(
+  query: string | undefined,
+  flags: QueryFlags,
+  connection: Connection,
+): Promise<JobRequest> {
+  if (flags.arg) throw new QueryError('BAD_OPTION', 'only a job file takes --arg; leave it out');
+  if (await isJobFile(query)) throw new QueryError('BAD_OPTION', `${query} is a job file; use "dovetail run"`);
+  const [sql, { sqlView }] = await Promise.all([queryText(query, flags.file), import('../job/prepare.js')]);
+  return { sql, view: sqlView(sql, tableSources(flags)), ...requestOptions(flags, connection) };
+}
+
+/** What the flags decide, whether the job is a query or a file. */
+export function requestOptions(flags: QueryFlags, connection: Connection): Omit<JobRequest, 'sql' | 'view'> {
+  const { runner, format, out } = flags;
+  const print = out === undefined ? format : undefined;
+  return {
+    settings: withDefaults(flags, connection.workers()),
+    inspector: connection.inspector,
+    destination: destination(flags),
+    runner,
+    print,
+  };
+}
+
+/** A query may well end in `t.ts`, but it has a space in it. */
+export async function isJobFile(text = ''): Promise<boolean> {
+  if (!/\.m?[jt]s$/.test(text)) return false;
+  return !/\s/.test(text) || (await fs.stat(text).catch(() => undefined)) !== undefined;
+}
+
+export function jobArguments({ arg = [] }: QueryFlags): Record<string, string> {
+  return Object.fromEntries(
+    arg.map((flag) => {
+      const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(flag) ?? [];
+      if (!name) throw new QueryError('BAD_OPTION', `cannot read "--arg ${flag}"; write --arg NAME=VALUE`);
+      return [name, value];
+    }),
+  );
+}
+
+async function queryText(query: string | undefined, file: string | undefined): Promise<string> {
+  if (query !== undefined && file === undefined) return query;
+  if (query !== undefined || file === undefined) throw new QueryError('BAD_OPTION', 'give either a query or -f FILE');
+  try {
+    return new TextDecoder().decode(await fs.readFile(file));
+  } catch (error) {
+    throw new QueryError('MISSING_INPUT', `cannot read the query from ${file}: ${messageOf(error)}`);
+  }
+}
+
+export function tableSources({ table = [], read = [] }: QueryFlags): Map<string, TableSource> {
+  const sources = new Map<string, TableSource>();
+  const known = (name: string) => [...sources].find(([other]) => sameName(other, name));
+  for (const flag of table) {
+    const [, name, location] = /^([^=]+)=(.+)$/s.exec(flag) ?? [];
+    if (!name || !location) throw new QueryError('BAD_OPTION', `cannot read "--table ${flag}"; write --table NAME=URI`);
+    if (known(name))
+      throw new QueryError('BAD_OPTION', `the table ${name} is given twice; use a folder or a glob for several files`);
+    sources.set(name, { uri: resolveUri(location), options: {} });
+  }
+  for (const flag of read) {
+    const [, name, key, value = ''] = /^([^=]+)\.([^.=]+)=(.*)$/s.exec(flag) ?? [];
+    if (!name || !key) throw new QueryError('BAD_OPTION', `cannot read "--read ${flag}"; write --read NAME.KEY=VALUE`);
+    const [given, source] = known(name) ?? [];
+    if (!given || !source)
+      throw new QueryError(
+        'BAD_OPTION',
+        `--read names the unknown table "${name}"${suggest(name, [...sources.keys()])}`,
+      );
+    sources.set(given, { ...source, options: { ...source.options, ...parseReadOption(key, value) } });
+  }
+  return sources;
+}
+
+function destination(flags: QueryFlags): Destination | undefined {
+  const { out, format, mode, bucketBy, buckets: count, escapeFormulas } = flags;
+  const partitionBy = flags.partitionBy === undefined ? undefined : columnList(flags.partitionBy);
+  const buckets = bucketBy !== undefined && count !== undefined ? { columns: columnList(bucketBy), count } : undefined;
+  if ((bucketBy ?? count) !== undefined && (!buckets || out === undefined)) {
+    throw new QueryError(
+      'BAD_OPTION',
+      'a bucketed table needs all of --bucket-by COLUMNS, --buckets N and --out FOLDER',
+    );
+  }
+  if (out === undefined) {
+    if (partitionBy || escapeFormulas)
+      throw new QueryError(
+        'BAD_OPTION',
+        `${partitionBy ? '--partition-by' : '--escape-formulas'} is for files; add --out FOLDER`,
+      );
+    if (format === 'parquet')
+      throw new QueryError(
+        'BAD_OPTION',
+        'Parquet cannot be printed; add --out FOLDER, or choose --format table, csv or jsonl',
+      );
+    return undefined;
+  }
+  if (format === 'table')
+    throw new QueryError('BAD_OPTION', '--format table is for the terminal; with --out, choose parquet, csv or jsonl');
+  return { uri: resolveUri(out), format: format ?? 'parquet', mode, buckets, partitionBy, escapeFormulas };
+}
+
+function columnList(text: string): string[] {
+  return uniqueBy(
+    text.split(',').map((name) => name.trim()),
+    foldName,
+  );
+}

@@ -1,0 +1,39 @@
+import { formatBytes, formatNumber, formatUsd, GB, sumOf } from '../../common/numbers.js';
+import { costByPart, type Usage } from '../../stages/cost.js';
+import type { Facts } from '../facts.js';
+import { type Content, html, type Markup, table } from './markup.js';
+
+export function costTable({ stages, coordinator, record: { settings } }: Facts): Markup {
+  const memoryBytes = settings.workerMemory;
+  const rows = stages.map(({ id, tasks }): [Content, Usage] => {
+    const total = (figure: 'ms' | 'attempts' | 'puts' | 'gets') => sumOf(tasks, (task) => task[figure]);
+    const usage = {
+      ms: total('ms'),
+      invocations: total('attempts'),
+      puts: total('puts'),
+      gets: total('gets'),
+      memoryBytes,
+    };
+    return [html`<a href="#stage-${id}">Stage ${id}</a>`, usage];
+  });
+  rows.push(['Planning and commit', { ...coordinator, ms: 0, invocations: 0, memoryBytes }]);
+  const total = (figure: keyof Usage) => sumOf(rows, ([, usage]) => usage[figure]);
+  const all = {
+    ms: total('ms'),
+    invocations: total('invocations'),
+    puts: total('puts'),
+    gets: total('gets'),
+    memoryBytes,
+  };
+  const line = ([name, usage]: [Content, Usage]) => {
+    const { compute, invocations, puts, gets } = costByPart(usage);
+    const parts = [compute, invocations, puts, gets];
+    return [name, ...[...parts, sumOf(parts, Number)].map((usd) => (usd > 0 ? formatUsd(usd) : ''))];
+  };
+  const used = [
+    `${((all.ms / 1000) * (memoryBytes / GB)).toFixed(1)} GB-s`,
+    ...[all.invocations, all.puts, all.gets].map(formatNumber),
+  ];
+  return html`${table(['Part', '#Lambda time', '#Invocations', '#PUTs', '#GETs', '#Total'], [...rows.map(line), line([html`<b>All</b>`, all]), ['Amount', ...used, '']])}
+<p class="muted">An estimate at us-east-1 prices for functions of ${formatBytes(memoryBytes)}, wherever the job ran. It leaves out the time of attempts that did not win, storage, and Step Functions.</p>`;
+}

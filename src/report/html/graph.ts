@@ -1,0 +1,84 @@
+import { groupBy } from '../../common/lists.js';
+import { formatBytes, formatCount, sumOf } from '../../common/numbers.js';
+import { sourcesOf } from '../../plan/nodes.js';
+import { stagesRead } from '../../stages/tasks.js';
+import type { StageFacts } from '../facts.js';
+import { html, type Markup, shorten } from './markup.js';
+
+const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN] = [290, 66, 30, 44, 4];
+const LINE_CHARACTERS = 42;
+
+type Point = Readonly<{ x: number; y: number }>;
+
+/** The last stage stands at the bottom, and every other just above the highest of its readers. */
+function layOut(
+  stages: readonly StageFacts[],
+): Readonly<{ places: Map<number, Point>; width: number; height: number }> {
+  const depths = new Map<number, number>();
+  const order: StageFacts[] = [];
+  for (const stage of stages.toReversed()) {
+    const depth = depths.get(stage.id) ?? 0;
+    for (const id of stagesRead(stage.fragment)) depths.set(id, Math.max(depths.get(id) ?? 0, depth + 1));
+    order.unshift(stage);
+  }
+  const rows = groupBy(order, ({ id }) => depths.get(id) ?? 0);
+  const columns = Math.max(1, ...[...rows.values()].map((row) => row.length));
+  const places = new Map<number, Point>();
+  for (const [depth, row] of rows) {
+    const y = MARGIN + (rows.size - 1 - depth) * (HEIGHT + GAP_Y);
+    for (const [i, { id }] of row.entries())
+      places.set(id, { x: MARGIN + (i + (columns - row.length) / 2) * (WIDTH + GAP_X), y });
+  }
+  // The extra gap is for edges that go round a stage.
+  return {
+    places,
+    width: 2 * MARGIN + columns * (WIDTH + GAP_X) + 2 * GAP_X,
+    height: 2 * MARGIN + rows.size * (HEIGHT + GAP_Y) - GAP_Y,
+  };
+}
+
+function node(stage: StageFacts, { x, y }: Point, isBroken: boolean): Markup {
+  const tables = sourcesOf(stage.fragment).flatMap((source) =>
+    source.kind === 'scan' ? [`scan ${source.table}`] : [],
+  );
+  const does = [...tables, ...stage.joins.map((join) => `${join} join`)].join(', ');
+  const rows = (figure: 'rowsIn' | 'rowsOut') => sumOf(stage.tasks, (task) => task[figure]);
+  const flow = `${formatCount(rows('rowsIn'), 'row')} → ${formatCount(rows('rowsOut'), 'row')}`;
+  const kind = isBroken ? 'broken' : stage.sealed ? '' : 'unfinished';
+  return html`<a href="#stage-${stage.id}"><title>${does && `${does}; `}writes ${stage.writes}</title>
+<rect class="node ${kind}" x="${x}" y="${y}" width="${WIDTH}" height="${HEIGHT}" rx="8"/>
+<text class="title" x="${x + 12}" y="${y + 21}">Stage ${stage.id}: ${formatCount(stage.tasks.length, stage.role)}</text>
+<text x="${x + 12}" y="${y + 39}">${shorten(does || `writes ${stage.writes}`, LINE_CHARACTERS)}</text>
+<text class="muted" x="${x + 12}" y="${y + 56}">${flow}</text></a>`;
+}
+
+function edge(writer: StageFacts, from: Point, to: Point): Markup {
+  const isBroadcast = writer.output.kind === 'plain' && ['broadcast', 'bloom'].includes(writer.output.purpose);
+  const label = formatBytes(sumOf(writer.tasks, (task) => task.bytesOut));
+  const [x1, y1, y2] = [from.x + WIDTH / 2, from.y + HEIGHT, to.y - 2];
+  const x2 = to.x + WIDTH / 2 + Math.sign(from.x - to.x) * (WIDTH / 5);
+  const side = Math.max(from.x, to.x) + WIDTH + 2 * GAP_X;
+  const isNext = to.y - y1 <= GAP_Y;
+  const path = isNext
+    ? html`M${x1} ${y1} C${x1} ${y1 + GAP_Y / 2} ${x2} ${y2 - GAP_Y / 2} ${x2} ${y2}`
+    : html`M${from.x + WIDTH} ${y1 - HEIGHT / 2} C${side} ${y1} ${side} ${y2} ${to.x + WIDTH + 2} ${to.y + HEIGHT / 2}`;
+  return html`<path class="edge ${isBroadcast && 'broadcast'}" d="${path}" marker-end="url(#arrow)"/>
+${isNext && html`<text class="muted label" x="${(x1 + x2) / 2 + 8}" y="${y1 + GAP_Y / 2 + 2}">${label}</text>`}`;
+}
+
+export function stageGraph(stages: readonly StageFacts[], hasFailed: boolean): Markup {
+  const { places, width, height } = layOut(stages);
+  const edges = stages.flatMap((reader) =>
+    stagesRead(reader.fragment).map((id) => {
+      const [writer, from, to] = [stages[id - 1], places.get(id), places.get(reader.id)];
+      return writer && from && to && edge(writer, from, to);
+    }),
+  );
+  const nodes = stages.map((stage) => {
+    const place = places.get(stage.id);
+    return place && node(stage, place, hasFailed && !stage.sealed);
+  });
+  return html`<div class="scroll"><svg class="graph" width="${width}" height="${height}" role="group" aria-label="Stage graph">
+<marker id="arrow" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0 0L8 4L0 8z"/></marker>
+${edges}${nodes}</svg></div>`;
+}

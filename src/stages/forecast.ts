@@ -1,0 +1,59 @@
+// What a stage would take on Lambda, before it has run. The rates are those of the joins in docs/performance.md.
+import { MB, sumOf } from '../common/numbers.js';
+import { estimate } from '../plan/estimate.js';
+import { type Source, sourcesOf } from '../plan/nodes.js';
+import { estimateUsd } from './cost.js';
+import type { Settings } from './settings.js';
+import { taskCount } from './sizing.js';
+import { readsBroadcast } from './slices.js';
+import type { Stage } from './stage.js';
+
+/** What rows take in the store, as a share of their bytes in memory. */
+const STORED_SHARE = 0.22;
+/** Bytes in memory that a task reads or writes in a millisecond, and stored bytes that it moves in one. */
+const [COMPUTED_PER_MS, MOVED_PER_MS] = [300_000, 78_000];
+const TASK = { ms: 100, gets: 4, puts: 2 };
+const COORDINATOR = { gets: 4, puts: 10 };
+const [BYTES_PER_GET, BYTES_PER_PUT] = [8 * MB, 64 * MB];
+
+export type Forecast = Readonly<Record<'tasks' | 'rowsOut' | 'inputBytes' | 'bytesOut' | 'usd', number>>;
+
+/** One for each stage. */
+export function forecast(stages: readonly Stage[], settings: Settings): Forecast[] {
+  const combined = new Set(stages.filter(({ output }) => output.kind === 'grouped').map(({ id }) => id + 1));
+  return stages.map((stage) => forecastStage(stage, combined, settings));
+}
+
+/** `combined` has the stages that combine: each of their objects holds only one group of partitions. */
+function forecastStage({ fragment }: Stage, combined: ReadonlySet<number>, settings: Settings): Forecast {
+  const [tasks, sources, out] = [taskCount(fragment, settings), sourcesOf(fragment), estimate(fragment)];
+  const storedBytes = (source: Source) =>
+    source.kind === 'scan' ? (source.stored?.bytes ?? 0) : estimate(source).bytes * STORED_SHARE;
+  const copies = (source: Source) => (readsBroadcast(source) ? tasks : 1);
+  const fetched = sumOf(sources, (source) => copies(source) * storedBytes(source));
+  const computed = sumOf(sources, (source) => copies(source) * estimate(source).bytes) + out.bytes;
+  const bytesOut = out.bytes * STORED_SHARE;
+  const usd = estimateUsd({
+    ms: tasks * TASK.ms + computed / COMPUTED_PER_MS + (fetched + bytesOut) / MOVED_PER_MS,
+    memoryBytes: settings.workerMemory,
+    invocations: tasks,
+    gets:
+      COORDINATOR.gets +
+      tasks * TASK.gets +
+      sumOf(sources, (source) => piecesOf(source, tasks, combined)) +
+      fetched / BYTES_PER_GET,
+    puts: COORDINATOR.puts + tasks * TASK.puts + bytesOut / BYTES_PER_PUT,
+  });
+  const inputBytes = sumOf(sources, (source) => (source.kind === 'scan' ? storedBytes(source) : 0));
+  return { tasks, rowsOut: out.rows, inputBytes, bytesOut, usd };
+}
+
+/** How many pieces of objects a stage's tasks read of a source between them. */
+function piecesOf(source: Source, tasks: number, combined: ReadonlySet<number>): number {
+  if (source.kind === 'scan' || source.read === 'broadcast') return tasks;
+  if (!('partitions' in source.layout)) return source.objects;
+  return (
+    source.objects *
+    Math.min(source.layout.partitions, tasks, combined.has(source.stage) ? Math.sqrt(source.layout.partitions) : tasks)
+  );
+}
