@@ -24,11 +24,14 @@ function shuffledJoins(stage: StageFacts): Join[] {
 }
 
 /** The table that a side was partitioned straight from, if its keys are columns of that table. */
-function tableBehind(side: Plan, { stages }: Facts): Readonly<{ table: string; keys: string }> | undefined {
-  const writer = side.kind === 'exchange' ? stages[side.stage - 1] : undefined;
+function tableBehind(side: Plan, facts: Facts): Readonly<{ table: string; keys: string }> | undefined {
+  const writer = side.kind === 'exchange' ? facts.stages[side.stage - 1] : undefined;
+  // A stage that combines, or sets hot keys apart, only moves the rows again.
+  if (writer?.fragment.kind === 'exchange') return tableBehind(writer.fragment, facts);
   const [scan] = writer ? scansOf(writer) : [];
-  if (!writer || !scan || writer.output.kind !== 'hash' || writer.joins.length > 0) return undefined;
-  const { keys } = writer.output;
+  const layout = writer?.output.kind === 'grouped' ? writer.output.of : writer?.output;
+  if (!scan || layout?.kind !== 'hash' || writer?.joins.length) return undefined;
+  const { keys } = layout;
   const isPlain = keys.every((key) => key.kind === 'column' && usesOnly(key, scan.columns));
   return isPlain && scan.stored?.bytes ? { table: scan.table, keys: keys.map(exprText).join(',') } : undefined;
 }

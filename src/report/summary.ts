@@ -1,9 +1,17 @@
+import { groupBy } from '../common/lists.js';
 import { formatBytes, formatCount, formatDuration, formatUsd, sumOf } from '../common/numbers.js';
 import { addWork } from '../job/figures.js';
 import type { StageProgress } from '../job/scheduler.js';
 import { outputText } from '../stages/explain.js';
 import { methodsOf, roleOf } from '../stages/stage.js';
 import type { StageStats, Stats } from './stats.js';
+
+/** Such as `hash join` and `2 broadcast joins`. */
+export function joinsText(joins: StageStats['joins']): string[] {
+  return [...groupBy(joins, String)].map(([name, { length }]) =>
+    length > 1 ? `${length} ${name} joins` : `${name} join`,
+  );
+}
 
 /** `tasks` may leave out those of the `count` that have not finished. */
 export function stageLine(
@@ -22,7 +30,7 @@ export function stageLine(
     ...(retries > 0 ? [formatCount(retries, 'retry', 'retries')] : []),
     `${formatCount(rowsIn, 'row')} in`,
     `${formatCount(rowsOut, 'row')} out (${formatBytes(bytesOut)})`,
-    ...joins.map((join) => `${join} join`),
+    ...joinsText(joins),
   ];
   return `stage ${id}: ${parts.join(', ')}, as ${writes}`;
 }

@@ -51,10 +51,16 @@ async function expectToRunTask(bundle) {
     console.log(JSON.stringify(await handler(JSON.parse(process.argv[1]))));`;
   const args = ['--no-experimental-require-module', '--input-type=module', '--eval', script, JSON.stringify(event)];
   const env = { NODE_PATH: '', DOVETAIL_WORKER_FOLDER: path.join(cwd, 'tmp') };
-  expect(JSON.parse(await succeed(run(process.execPath, args, { cwd, env })))).toMatchObject({
-    rowsIn: 500,
-    rowsOut: 7,
-  });
+  const lines = (await succeed(run(process.execPath, args, { cwd, env }))).trim().split('\n');
+  const [subject, figures] = [
+    { level: 'INFO', job: job.id, stage: 1, task: 0, attempt: 1 },
+    { rowsIn: 500, rowsOut: 7 },
+  ];
+  expect(lines.map((line) => JSON.parse(line))).toMatchObject([
+    { ...subject, message: 'task started' },
+    { ...subject, message: 'task finished', figures },
+    figures,
+  ]);
 }
 
 describe('the bundle', () => {
@@ -65,7 +71,8 @@ describe('the bundle', () => {
     async (name) => {
       const script = `import { handler } from './${name}.mjs'; await handler({}).catch((error) => console.log(error.name));`;
       const running = run(process.execPath, ['--input-type=module', '--eval', script], { cwd: bundleIn('app') });
-      expect(await succeed(running)).toBe('QueryError\n');
+      const [logged, thrown] = (await succeed(running)).split('\n');
+      expect([JSON.parse(logged), thrown]).toMatchObject([{ level: 'ERROR', code: 'BAD_OPTION' }, 'QueryError']);
     },
   );
 

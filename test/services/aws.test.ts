@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { readmeBlocks, runAsInClone } from '../support/readme.js';
 import { expectRows, generate, joinsOf, useSandbox } from '../support/sandbox.js';
 import { cdk, Ministack, succeed } from './ministack.js';
 
@@ -45,6 +46,18 @@ async function expectOutput(uri, query = QUERY) {
   expect(fs.readdirSync(folder)).toContain('_SUCCESS');
   expectRows((await box.expected(`FROM '${folder}/*.parquet'`)).rows, await box.expected(query));
 }
+
+test("the README's query on AWS runs", async () => {
+  await aws.upload(await box.table('orders', generate(90, 2, 'i % 9 AS customer, i AS total')), 'data', 'orders');
+  await aws.upload(
+    await box.table('customers', generate(9, 1, "i AS customer, 'r' || i % 2 AS region")),
+    'data',
+    'customers',
+  );
+  const [command] = /^npx dovetail .*/ms.exec(readmeBlocks('sh').find((block) => block.includes('cdk deploy')));
+  await succeed(runAsInClone(command.replaceAll('s3://my-', 's3://'), box.dir, aws.env));
+  await expectOutput('s3://reports/revenue', /"(.*?)"/s.exec(command)[1]);
+});
 
 describe.each(['lambda', 'stepfunctions'])('--runner %s', (runner) => {
   test('runs a shuffled join from S3 to S3, and removes its scratch data', async () => {

@@ -1,5 +1,6 @@
-// Whatever the developer's own AWS settings are, no test and no process that it starts can reach an account.
-for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name];
+// Whatever the developer's own AWS and Dovetail settings are, no test and no process that it starts can reach an account.
+for (const name of Object.keys(process.env))
+  if (/^(AWS_|DOVETAIL_(?!TOOLS|TEST_))/.test(name)) delete process.env[name];
 Object.assign(process.env, {
   AWS_EC2_METADATA_DISABLED: 'true',
   AWS_ACCESS_KEY_ID: 'test',

@@ -1,5 +1,5 @@
 import { formatBytes, formatNumber, formatUsd, GB, sumOf } from '../../common/numbers.js';
-import { costByPart, type Usage } from '../../stages/cost.js';
+import { costByPart, estimateUsd, type Usage } from '../../stages/cost.js';
 import type { Facts } from '../facts.js';
 import { type Content, html, type Markup, table } from './markup.js';
 
@@ -25,10 +25,12 @@ export function costTable({ stages, coordinator, record: { settings } }: Facts):
     gets: total('gets'),
     memoryBytes,
   };
+  // One number of places for all, so that the columns line up.
+  const places = formatUsd(estimateUsd(all)).split('.')[1]?.length ?? 2;
   const line = ([name, usage]: [Content, Usage]) => {
     const { compute, invocations, puts, gets } = costByPart(usage);
     const parts = [compute, invocations, puts, gets];
-    return [name, ...[...parts, sumOf(parts, Number)].map((usd) => (usd > 0 ? formatUsd(usd) : ''))];
+    return [name, ...[...parts, sumOf(parts, Number)].map((usd) => (usd > 0 ? `$${usd.toFixed(places + 2)}` : ''))];
   };
   const used = [
     `${((all.ms / 1000) * (memoryBytes / GB)).toFixed(1)} GB-s`,

@@ -3,6 +3,7 @@ import { formatBytes, formatCount, sumOf } from '../../common/numbers.js';
 import { sourcesOf } from '../../plan/nodes.js';
 import { stagesRead } from '../../stages/tasks.js';
 import type { StageFacts } from '../facts.js';
+import { joinsText } from '../summary.js';
 import { html, type Markup, shorten } from './markup.js';
 
 const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN] = [290, 66, 30, 44, 4];
@@ -15,13 +16,11 @@ function layOut(
   stages: readonly StageFacts[],
 ): Readonly<{ places: Map<number, Point>; width: number; height: number }> {
   const depths = new Map<number, number>();
-  const order: StageFacts[] = [];
   for (const stage of stages.toReversed()) {
     const depth = depths.get(stage.id) ?? 0;
     for (const id of stagesRead(stage.fragment)) depths.set(id, Math.max(depths.get(id) ?? 0, depth + 1));
-    order.unshift(stage);
   }
-  const rows = groupBy(order, ({ id }) => depths.get(id) ?? 0);
+  const rows = groupBy(stages, ({ id }) => depths.get(id) ?? 0);
   const columns = Math.max(1, ...[...rows.values()].map((row) => row.length));
   const places = new Map<number, Point>();
   for (const [depth, row] of rows) {
@@ -41,7 +40,7 @@ function node(stage: StageFacts, { x, y }: Point, isBroken: boolean): Markup {
   const tables = sourcesOf(stage.fragment).flatMap((source) =>
     source.kind === 'scan' ? [`scan ${source.table}`] : [],
   );
-  const does = [...tables, ...stage.joins.map((join) => `${join} join`)].join(', ');
+  const does = [...tables, ...joinsText(stage.joins)].join(', ');
   const rows = (figure: 'rowsIn' | 'rowsOut') => sumOf(stage.tasks, (task) => task[figure]);
   const flow = `${formatCount(rows('rowsIn'), 'row')} → ${formatCount(rows('rowsOut'), 'row')}`;
   const kind = isBroken ? 'broken' : stage.sealed ? '' : 'unfinished';

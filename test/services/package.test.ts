@@ -1,0 +1,87 @@
+// The package as a user gets it, installed outside the checkout.
+import fs from 'node:fs';
+import path from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { useSandbox } from '../support/sandbox.js';
+import { PROJECT, run, succeed } from './ministack.js';
+
+const box = useSandbox();
+const QUIETLY = ['--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'];
+
+const PROGRAM = `import { col, Session, udf } from 'dovetail-join';
+const session = new Session();
+const twice = udf('twice', ['INTEGER'], 'INTEGER', (n) => n * 2);
+const rows = await session.createDataFrame([{ n: 21 }], { n: 'INTEGER' }).withColumn('m', twice(col('n'))).collect();
+const answer: number | null | undefined = rows[0]?.m;
+console.log(answer);
+await session.close();`;
+
+const SOURCES = {
+  async 'npm pack'() {
+    const [{ filename }] = JSON.parse(await succeed(run('npm', ['pack', '--json', '--pack-destination', box.dir])));
+    return box.path(filename);
+  },
+  /** A repository of the working tree, so that what is not yet committed is tested too. */
+  async 'a git URL'() {
+    const repository = box.path('repository.git');
+    await succeed(run('git', ['init', '--quiet', '--bare', repository]));
+    const git = (...args) => succeed(run('git', ['--git-dir', repository, '--work-tree', PROJECT, ...args]));
+    await git('add', '--all');
+    await git(
+      '-c',
+      'user.name=test',
+      '-c',
+      'user.email=test@localhost',
+      '-c',
+      'commit.gpgsign=false',
+      'commit',
+      '-qm',
+      'test',
+    );
+    return `git+file://${repository}`;
+  },
+};
+
+describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
+  let cwd;
+  const inProject = (file, args, env) => succeed(run(file, args, { cwd, env }));
+  const write = (name, text) => fs.writeFileSync(path.join(cwd, name), text);
+
+  beforeAll(async () => {
+    cwd = fs.mkdtempSync(box.path('user-'));
+    write('package.json', '{ "type": "module", "private": true }');
+    await inProject('npm', ['install', ...QUIETLY, await SOURCES[source]()]);
+  });
+
+  test('it holds only the product, and brings no CDK', () => {
+    const files = fs.readdirSync(path.join(cwd, 'node_modules/dovetail-join'), { recursive: true });
+    const isProduct =
+      /^(LICENSE|README\.md|package\.json|dist(\/(bin|src|functions|local|infra)(\/[\w/-]+(\.c?js|\.d\.ts|\.txt)?)?)?)$/;
+    expect(files.filter((file) => !isProduct.test(file))).toEqual([]);
+    expect(fs.readdirSync(path.join(cwd, 'node_modules')).filter((name) => /cdk|vega|vitest/.test(name))).toEqual([]);
+  });
+
+  test('the command runs', async () => {
+    write('t.csv', 'k,v\n1,2\n1,3\n');
+    const args = ['sql', 'SELECT sum(a.v) AS v FROM t a JOIN t b USING (k)', '--table', 't=t.csv', '--join', 'merge'];
+    expect(await inProject('node_modules/.bin/dovetail', [...args, '--report', 'r.html'])).toBe(' v\n──\n10\n');
+  });
+
+  test('a program compiles against its types, and runs', async () => {
+    write('program.ts', PROGRAM);
+    const tsc = path.join(PROJECT, 'node_modules/typescript/bin/tsc');
+    await inProject(process.execPath, [tsc, '--strict', '--module', 'nodenext', '--types', '', 'program.ts']);
+    expect(await inProject(process.execPath, ['program.js'])).toBe('42\n');
+  });
+
+  test("a user's stack synthesizes", async () => {
+    // Linked, since CDK takes long to unpack.
+    for (const name of ['aws-cdk-lib', 'constructs'])
+      fs.symlinkSync(path.join(PROJECT, 'node_modules', name), path.join(cwd, 'node_modules', name));
+    write('app.mjs', fs.readFileSync(path.join(PROJECT, 'examples/workflow.mjs')));
+    await inProject(process.execPath, ['app.mjs'], { CDK_OUTDIR: 'out', CDK_CONTEXT_JSON: '{"data": "data"}' });
+    const made = fs.readdirSync(path.join(cwd, 'out'), { recursive: true });
+    for (const name of [/\.template\.json$/, /^asset\..*\/mapper\.mjs$/, /libduckdb\.so$/])
+      expect(made).toContainEqual(expect.stringMatching(name));
+  });
+});
