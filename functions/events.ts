@@ -3,7 +3,7 @@ import { QueryError } from '../src/common/errors.js';
 import { VERSION } from '../src/common/version.js';
 import type { Inspection } from '../src/formats/text/inspect.js';
 import type { TaskEvent } from '../src/job/invoker.js';
-import { JOB_ID } from '../src/job/job.js';
+import { JOB_ID } from '../src/job/paths.js';
 
 export const count = (least: number) => z.int().check(z.gte(least));
 

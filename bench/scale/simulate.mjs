@@ -1,7 +1,8 @@
 // One simulated job. It prints its row of the table.
 import fs from 'node:fs';
 import { formatBytes, indexes, MB, sumOf } from '../../dist/src/common/numbers.js';
-import { Job, JobPaths, tasksIn } from '../../dist/src/job/job.js';
+import { Job, tasksIn } from '../../dist/src/job/job.js';
+import { JobPaths } from '../../dist/src/job/paths.js';
 import { runJob } from '../../dist/src/job/scheduler.js';
 import { mapNodes, sourcesOf } from '../../dist/src/plan/nodes.js';
 import { estimateUsd } from '../../dist/src/stages/cost.js';

@@ -7,7 +7,7 @@ import { fromJs } from '../duckdb/values.js';
 import { segmentTable } from '../formats/generated.js';
 import { type SegmentFile, storeSegments, writeSegment } from '../formats/segment.js';
 import type { TableOpener } from '../formats/table.js';
-import { JobPaths, newJobId } from '../job/job.js';
+import { JobPaths, newJobId } from '../job/paths.js';
 import { type Column, columnSql } from '../plan/expr.js';
 import type { Engine } from './engine.js';
 import type { Declared } from './schema.js';

@@ -54,7 +54,7 @@ async function expandGlob(store: ObjectStore, uri: string): Promise<ObjectInfo[]
   return [];
 }
 
-export function compressionOf(uri: string): 'gzip' | 'zstd' | 'uncompressed' {
+function compressionOf(uri: string): 'gzip' | 'zstd' | 'uncompressed' {
   return /\.gz$/i.test(uri) ? 'gzip' : /\.zstd?$/i.test(uri) ? 'zstd' : 'uncompressed';
 }
 

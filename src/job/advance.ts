@@ -9,7 +9,8 @@ import type { Split } from '../stages/splits.js';
 import { isRewritten, keepSegments, planTasks, stagesRead } from '../stages/tasks.js';
 import { jsonBody } from '../store/json.js';
 import { commitOutput, confirmMarker } from './commit.js';
-import { type Job, type JobState, randomName, tasksIn } from './job.js';
+import { type Job, type JobState, tasksIn } from './job.js';
+import { randomName } from './paths.js';
 import type { SealRecord, StageRecord, SuccessRecord, TaskResult } from './records.js';
 
 /** The tasks to run now, or that the job has succeeded. */

@@ -4,7 +4,8 @@ import { mapParallel } from '../common/parallel.js';
 import { jsonBody, readJson } from '../store/json.js';
 import { baseName } from '../store/uri.js';
 import type { Clock } from './clock.js';
-import { type Job, randomName } from './job.js';
+import type { Job } from './job.js';
+import { randomName } from './paths.js';
 import type { AttemptRecord } from './records.js';
 
 const LONGEST_MESSAGE = 500;

@@ -5,7 +5,8 @@ import { jsonBody } from '../store/json.js';
 import { leaveTaskError } from './failure.js';
 import { addWork, type Work } from './figures.js';
 import type { TaskEvent } from './invoker.js';
-import { type Job, randomName } from './job.js';
+import type { Job } from './job.js';
+import { randomName } from './paths.js';
 import type { StageRecord, TaskFigures, TaskResult } from './records.js';
 
 /** `uri` is for this attempt alone, so that no other can change what it writes. */

@@ -9,7 +9,8 @@ import { jsonBody } from '../store/json.js';
 import { type ObjectInfo, ObjectMissingError } from '../store/object-store.js';
 import { baseName, joinUri } from '../store/uri.js';
 import { describeLayout, layoutFiles, type Part, refuseOccupied } from './destination.js';
-import { type Job, randomName } from './job.js';
+import type { Job } from './job.js';
+import { randomName } from './paths.js';
 import type { Destination, Manifest, SealRecord, TaskResult } from './records.js';
 
 /** The version of the JSON in `_SUCCESS`. */

@@ -1,7 +1,7 @@
 import { InternalError, messageOf, QueryError } from '../common/errors.js';
 import { type Clock, REAL_CLOCK } from './clock.js';
 
-export const DEFAULT_ATTEMPTS = 4;
+const DEFAULT_ATTEMPTS = 4;
 const FIRST_BACKOFF_MS = 100;
 const LONGEST_BACKOFF_MS = 20_000;
 
@@ -14,7 +14,7 @@ export type Retrying = Readonly<{
 }>;
 
 /** A mistake or a bug would only recur. */
-export function isFinal(error: unknown): boolean {
+function isFinal(error: unknown): boolean {
   return error instanceof QueryError || (error instanceof Error && error.name === InternalError.name);
 }
 

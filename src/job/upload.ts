@@ -4,7 +4,7 @@ import { mapParallel } from '../common/parallel.js';
 import { filesOf, type Split } from '../stages/splits.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import { baseName, isS3 } from '../store/uri.js';
-import type { JobPaths } from './job.js';
+import type { JobPaths } from './paths.js';
 
 type Splits = ReadonlyMap<number, readonly Split[]>;
 

@@ -5,7 +5,8 @@ import { SHIPMENT_FORMAT, type Shipment } from '../formats/shipment.js';
 import type { Fold } from '../plan/nodes.js';
 import { jsonBody } from '../store/json.js';
 import { ObjectMissingError, type ObjectStore } from '../store/object-store.js';
-import type { Job, JobPaths } from './job.js';
+import type { Job } from './job.js';
+import type { JobPaths } from './paths.js';
 
 export type UserCode = Readonly<{
   /** Registers the functions so that DuckDB can type them, and returns the user's aggregates by folded name. */

@@ -23,7 +23,7 @@ export type Deployment = z.infer<typeof schema>;
 export type DeploymentSource = Readonly<{ stack?: string; outputs?: string; endpoint?: string }>;
 
 /** The name of the stack that this project's own CDK app makes. */
-export const DEFAULT_STACK = 'Dovetail';
+const DEFAULT_STACK = 'Dovetail';
 
 /** Finds a deployment in the file of `cdk deploy --outputs-file`, or else by asking CloudFormation. */
 export async function findDeployment({ stack, outputs, endpoint }: DeploymentSource): Promise<Deployment> {

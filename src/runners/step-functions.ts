@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
 import { present, rootCause, unpackError } from '../common/errors.js';
-import { type Job, randomName } from '../job/job.js';
+import type { Job } from '../job/job.js';
+import { randomName } from '../job/paths.js';
 import { watchdog } from '../store/watchdog.js';
 import { clientConfig, explainAwsError } from './aws.js';
 

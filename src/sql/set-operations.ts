@@ -16,7 +16,7 @@ export type Aligned = Readonly<{
   inputs: readonly Readonly<{ plan: Plan; columns: readonly Column[] }>[];
 }>;
 
-export async function align(relations: readonly Relation[], byName: boolean, context: BindContext): Promise<Aligned> {
+async function align(relations: readonly Relation[], byName: boolean, context: BindContext): Promise<Aligned> {
   const all = relations.map(({ fields }) => visibleFields(fields));
   const names = (byName ? uniqueBy(all.flat(), ({ name }) => foldName(name)) : present(all[0])).map(({ name }) => name);
   const odd = byName ? undefined : all.find((fields) => fields.length !== names.length);
@@ -41,7 +41,7 @@ export async function align(relations: readonly Relation[], byName: boolean, con
   return { names, inputs };
 }
 
-export function concatenate({ names, inputs }: Aligned, context: BindContext): Relation {
+function concatenate({ names, inputs }: Aligned, context: BindContext): Relation {
   const outputs = names.map((name, i) => {
     const from = inputs.map(({ columns }) => present(columns[i]));
     return {

@@ -56,7 +56,7 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
 const MIRRORED: Partial<Record<JoinType, JoinType>> = { inner: 'inner', left: 'right', right: 'left', full: 'full' };
 
 /** DuckDB builds its hash table from the second table, so the sides change places if the left is the smaller. */
-export function joinSql(join: Join, left: string, right: string): string {
+function joinSql(join: Join, left: string, right: string): string {
   const mirrored = join.method?.build === 'left' ? MIRRORED[join.type] : undefined;
   const [first, second] = mirrored ? [right, left] : [left, right];
   const columns = selectList(columnsOf(join).map(columnSql));

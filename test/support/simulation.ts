@@ -2,7 +2,8 @@
 // A row is a number, and each attempt shares its rows out differently, so any mix of attempts loses or repeats some.
 import { DUCKDB_VERSION, VERSION } from '../../src/common/version.js';
 import { attemptTask } from '../../src/job/attempt.js';
-import { Job, JobPaths } from '../../src/job/job.js';
+import { Job } from '../../src/job/job.js';
+import { JobPaths } from '../../src/job/paths.js';
 import { runJob } from '../../src/job/scheduler.js';
 import { withDefaults } from '../../src/stages/settings.js';
 import { ObjectMissingError } from '../../src/store/object-store.js';

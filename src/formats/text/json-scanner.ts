@@ -2,7 +2,7 @@ import { CR, LF, Scanner, SPACE, TextFault } from './scanner.js';
 
 const [QUOTE, COMMA, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN, CLOSE] = [34, 44, 92, 91, 93, 123, 125];
 
-export const DEEPEST_JSON = 100;
+const DEEPEST_JSON = 100;
 
 /** Copies out each top-level object on a line of its own, from JSON Lines, indented objects or one array of them. */
 export class JsonScanner extends Scanner {

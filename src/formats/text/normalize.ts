@@ -11,7 +11,7 @@ import { JsonScanner } from './json-scanner.js';
 import type { Layout, Span } from './layout.js';
 import { afterBreak, CR, LF, type Scanner, TextFault } from './scanner.js';
 
-export const LONGEST_RECORD = 8 * MB;
+const LONGEST_RECORD = 8 * MB;
 /** A guessed start is believed once this many records after it are well formed. */
 const TRIAL_RECORDS = 20;
 const MOST_TRIALS = 1000;

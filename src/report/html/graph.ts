@@ -23,9 +23,12 @@ function layOut(
   const rows = groupBy(stages, ({ id }) => depths.get(id) ?? 0);
   const columns = Math.max(1, ...[...rows.values()].map((row) => row.length));
   const places = new Map<number, Point>();
-  for (const [depth, row] of rows) {
+  // From the bottom up, each row is put in the order of its readers, so that few edges cross.
+  const readerX = ({ id }: StageFacts) =>
+    places.get(stages.find(({ fragment }) => stagesRead(fragment).includes(id))?.id ?? 0)?.x ?? 0;
+  for (const [depth, row] of [...rows].sort(([a], [b]) => a - b)) {
     const y = MARGIN + (rows.size - 1 - depth) * (HEIGHT + GAP_Y);
-    for (const [i, { id }] of row.entries())
+    for (const [i, { id }] of row.toSorted((a, b) => readerX(a) - readerX(b)).entries())
       places.set(id, { x: MARGIN + (i + (columns - row.length) / 2) * (WIDTH + GAP_X), y });
   }
   // The extra gap is for edges that go round a stage.
@@ -47,7 +50,7 @@ function node(stage: StageFacts, { x, y }: Point, isBroken: boolean): Markup {
   return html`<a href="#stage-${stage.id}"><title>${does && `${does}; `}writes ${stage.writes}</title>
 <rect class="node ${kind}" x="${x}" y="${y}" width="${WIDTH}" height="${HEIGHT}" rx="8"/>
 <text class="title" x="${x + 12}" y="${y + 21}">Stage ${stage.id}: ${formatCount(stage.tasks.length, stage.role)}</text>
-<text x="${x + 12}" y="${y + 39}">${shorten(does || `writes ${stage.writes}`, LINE_CHARACTERS)}</text>
+<svg x="${x + 12}" y="${y + 25}" width="${WIDTH - 18}" height="18"><text y="14">${shorten(does || `writes ${stage.writes}`, LINE_CHARACTERS)}</text></svg>
 <text class="muted" x="${x + 12}" y="${y + 56}">${flow}</text></a>`;
 }
 

@@ -5,16 +5,19 @@ import { html, type Markup, shorten } from './markup.js';
 
 const [WIDTH, LEFT, RIGHT, TOP, GAP] = [1000, 64, 30, 22, 8];
 const [TALLEST_LANE, LEAST_BAND, TALLEST_BAND] = [12, 14, 160];
+const LEAST_UNUSUAL = 6;
 /** Beyond this many, a stage's ordinary tasks have no tooltips, which would be most of the page. */
 const MOST_TOOLTIPS = 2000;
 
+/** In the order that they are drawn in, so that what is unusual shows among thousands. */
 const KINDS = {
   task: 'succeeded',
+  stopped: 'overtaken or stopped',
   retry: 'succeeded on a retry',
   backup: 'backup',
   failed: 'failed',
-  stopped: 'overtaken or stopped',
 } as const;
+const LAYERS = Object.keys(KINDS);
 
 type Bar = Readonly<{ kind: keyof typeof KINDS; startedAt: number; ms: number; text: string }>;
 
@@ -68,12 +71,11 @@ export function timeline(stages: readonly StageFacts[]): Markup {
   const drawn = bands.map(({ id, placed, lanes }) => {
     const [top, step] = [bottom, Math.min(TALLEST_LANE, TALLEST_BAND / lanes)];
     bottom += clamp(lanes * step, LEAST_BAND, TALLEST_BAND) + GAP;
-    // What is unusual is drawn last and large, so that it shows among thousands.
     const rects = placed
-      .toSorted((a, b) => Number(a.kind !== 'task') - Number(b.kind !== 'task'))
+      .toSorted((a, b) => LAYERS.indexOf(a.kind) - LAYERS.indexOf(b.kind))
       .map(({ kind, startedAt, ms, lane, text }) => {
-        const least = kind === 'task' ? 0.3 : 3;
-        const [width, height] = [Math.max(least, ms * scale - 1), Math.max(least, step * 0.85)];
+        const least = kind === 'task' ? 0 : LEAST_UNUSUAL;
+        const [width, height] = [Math.max(least, 1, ms * scale - 1), Math.max(least, step * 0.85)];
         const tooltip = (kind !== 'task' || placed.length <= MOST_TOOLTIPS) && html`<title>${text}</title>`;
         return html`<rect class="${kind}" x="${LEFT + (startedAt - start) * scale}" y="${top + lane * step}" width="${width}" height="${height}">${tooltip}</rect>`;
       });

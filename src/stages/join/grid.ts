@@ -76,7 +76,7 @@ function outerType(keeps: BySide<boolean>): JoinType {
 }
 
 /** Every pair of rows meets in exactly one cell, and every row that is kept unmatched is emitted by exactly one. */
-export function cellsOf(join: Shape, groups: readonly Group[], markStages: Partial<BySide<number>> = {}): Cell[] {
+function cellsOf(join: Shape, groups: readonly Group[], markStages: Partial<BySide<number>> = {}): Cell[] {
   const { type } = join;
   const isFiltering = type === 'semi' || type === 'anti';
   const marking = bySide((side) => markingCells(join, groups, side));

@@ -94,7 +94,7 @@ export function asWords(buffer: ArrayBufferLike, offset: number, width: number, 
   return width === 2 ? new Uint16Array(buffer, offset, count) : new Int32Array(buffer, offset, (count * width) / 4);
 }
 
-export function wordsOf(vector: Native.Vector, width: number, count: number): Words {
+function wordsOf(vector: Native.Vector, width: number, count: number): Words {
   if (count === 0) return NO_WORDS;
   const { buffer, byteOffset } = native().vector_get_data(vector, width * count);
   return asWords(buffer, byteOffset, width, count);
