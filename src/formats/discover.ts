@@ -54,10 +54,6 @@ async function expandGlob(store: ObjectStore, uri: string): Promise<ObjectInfo[]
   return [];
 }
 
-function compressionOf(uri: string): 'gzip' | 'zstd' | 'uncompressed' {
-  return /\.gz$/i.test(uri) ? 'gzip' : /\.zstd?$/i.test(uri) ? 'zstd' : 'uncompressed';
-}
-
 /** The format of a table: by the files' extensions, or failing those by how the first file begins. */
 export async function detectFormat(
   store: ObjectStore,
