@@ -62,6 +62,7 @@ const VALUES = [
   'MAP {i::HUGEINT: to_microseconds(i)}',
   'CASE i % 3 WHEN 0 THEN union_value(n := i::HUGEINT)::UNION(n HUGEINT, s TEXT) WHEN 1 THEN union_value(s := NULL::TEXT) END',
   "{'n': NULL, 'e': []}",
+  "split('a.b', '.')",
   'chr(0) || i',
   'i::VARIANT',
 ];

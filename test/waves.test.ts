@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, test, vi } from 'vitest';
 import { pipeline } from '../src/common/parallel.js';
 import { createJob } from '../src/job/create.js';
+import { peek } from '../src/job/peek.js';
 import { sqlView } from '../src/job/prepare.js';
 import { runJob } from '../src/job/scheduler.js';
 import { Stores } from '../src/store/stores.js';
@@ -30,7 +31,7 @@ async function runOnS3(sql, settings) {
   await runJob(job, { concurrency: 1, invoke: (_, event) => worker.run(event) });
   const { stages } = await job.state();
   const waves = await Promise.all(stages.map(async ({ seal }) => (await job.winners(seal)).length / seal.tasks.length));
-  return { ...(await box.resultOf(job)), waves };
+  return { ...(await box.resultOf(job)), waves, job };
 }
 
 test.each([
@@ -51,6 +52,14 @@ test.each(['FROM l WHERE id % 5 > 0', 'FROM l ORDER BY s, id DESC'])('waves keep
   expectRows(rows, await box.expected(sql), { ordered: true });
   expect(waves[0]).toBeGreaterThan(1);
   expect(stats.stages[0].tasks.reduce((sum, task) => sum + task.rowsIn, 0)).toBe(24_576);
+});
+
+test("peek shows all of a task's waves", async () => {
+  const { job, stats } = await runOnS3('FROM l WHERE id % 5 > 0', {});
+  let rows = 0;
+  for await (const sql of (await peek(job, box.reader, 1, 1)).queries)
+    rows += Number(await box.reader.text(`SELECT count(*) FROM (${sql})`));
+  expect(rows).toBe(stats.stages[0].tasks[1].rowsOut);
 });
 
 test('a pipeline runs three steps at once, each for one item at a time', async () => {

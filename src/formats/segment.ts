@@ -8,7 +8,7 @@ import { mapParallel } from '../common/parallel.js';
 import { quoteList, quoteText } from '../common/quote.js';
 import type { Database } from '../duckdb/database.js';
 import { type Column, columnSql } from '../plan/expr.js';
-import { containsType, isFloat } from '../plan/types.js';
+import { containsType, isFloat, shapeOf } from '../plan/types.js';
 import { download } from '../store/download.js';
 import { type ByteRange, ObjectChangedError, ObjectMissingError, type ObjectStore } from '../store/object-store.js';
 import { checksumOf, DamagedShuffleError } from './checksum.js';
@@ -57,10 +57,11 @@ async function copy(
 function parquetOptions(columns: readonly Column[], codec: Codec): string[] {
   // A dictionary takes -0.0 and 0.0 for one value.
   const hasFloats = columns.some((column) => containsType(column.type, isFloat));
+  // Version 2's encodings are smaller and quicker, but DuckDB's writer of them fails on some lists of strings.
+  const isFlat = columns.every(({ type }) => shapeOf(type).kind === 'scalar' && type !== 'VARIANT');
   return [
     'FORMAT parquet',
-    // Its encodings leave less to compress, and are quicker to read.
-    'PARQUET_VERSION V2',
+    ...(isFlat ? ['PARQUET_VERSION V2'] : []),
     'RETURN_STATS',
     'WRITE_BLOOM_FILTER false',
     `COMPRESSION ${codec}`,

@@ -65,7 +65,8 @@ export async function peek(
 }
 
 async function resultsSoFar(job: Job, state: StageState): Promise<[number, TaskResult][]> {
-  if (state.seal) return [...(await job.winners(state.seal)).entries()];
+  // Only the winners have the partitions that a stage took in from another, but they are not numbered by task.
+  if (state.seal && 'partitions' in state.stage.output) return [...(await job.winners(state.seal)).entries()];
   const finished = [...(await job.finishedTasks(state))].sort((a, b) => a - b);
   if (finished.length > 0) {
     const results = await mapParallel(finished, 32, (task) => job.result(state, task));
