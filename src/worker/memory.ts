@@ -17,12 +17,10 @@ export type TaskLimits = Required<DatabaseLimits>;
 
 /**
  * DuckDB's allocator keeps freed pages for two seconds, in which a spilling task frees hundreds of megabytes. A small
- * worker hands them back at once. A large one has room for huge pages, which make a large hash table quicker to probe.
- * The allocator reads this when DuckDB is loaded, so it must come before.
+ * worker hands them back at once. The allocator reads this when DuckDB is loaded, so it must come before.
  */
 export function tuneAllocator(workerBytes: number): void {
   if (workerBytes < GB) process.env.DUCKDB_JE_MALLOC_CONF ??= 'dirty_decay_ms:0,muzzy_decay_ms:0';
-  else if (workerBytes >= 3 * GB) process.env.DUCKDB_JE_MALLOC_CONF ??= 'thp:always';
 }
 
 /** DuckDB's share of a worker's memory. */
