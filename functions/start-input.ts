@@ -32,7 +32,10 @@ const schema = z.strictObject({
       partitionBy: z.optional(z.array(z.string()).check(z.minLength(1))),
       escapeFormulas: z.optional(z.boolean()),
       buckets: z.optional(
-        z.strictObject({ columns: z.array(z.string()).check(z.minLength(1)), count: count(1).check(z.lte(10_000)) }),
+        z.strictObject({
+          columns: z.array(z.string()).check(z.minLength(1)),
+          count: count(1).check(z.lte(MOST_PARTITIONS)),
+        }),
       ),
     }),
   ]),

@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { packError, QueryError } from '../src/common/errors.js';
 import { type Inspected, inspect } from '../src/formats/text/inspect.js';
 import type { TaskFigures } from '../src/job/records.js';
@@ -21,6 +22,8 @@ export function warmUp(): Promise<{ workspace: Workspace; worker: Worker }> {
 /** Mappers and reducers run the same code. They are two functions so that each can have its own size and rights. */
 export async function handleTask(event: unknown): Promise<TaskFigures | Inspected> {
   let subject: Subject = {};
+  const { exit } = process;
+  process.exit = exitAtOnce;
   try {
     if (typeof event === 'object' && event !== null && 'inspection' in event) {
       const { inspection } = parseEvent(inspectionEvent, event);
@@ -45,5 +48,14 @@ export async function handleTask(event: unknown): Promise<TaskFigures | Inspecte
       warm = undefined;
     }
     throw packError(error);
+  } finally {
+    process.exit = exit;
   }
+}
+
+/** A plain exit waits for the running query, which may itself be waiting for the user function that asked to exit. */
+function exitAtOnce(code?: number | string | null): never {
+  fs.writeSync(2, `after process.exit(${code ?? ''}) was called in a task\n`);
+  process.kill(process.pid, 'SIGKILL');
+  throw new Error('the process was not killed');
 }

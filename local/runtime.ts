@@ -1,9 +1,11 @@
 // A local worker process. It stands in for Lambda's runtime: it loads the handlers and runs one call at a time.
+
 import { Console } from 'node:console';
 import fs from 'node:fs';
 import { machine } from '../functions/environment.js';
 import { logTo } from '../functions/log.js';
 import { warmUp } from '../functions/task-handler.js';
+import { isDebugging } from '../src/common/errors.js';
 import type { FunctionName } from '../src/job/invoker.js';
 import type { Call, Reply } from './protocol.js';
 
@@ -23,7 +25,7 @@ async function answer({ name, payload }: Call): Promise<Reply> {
   }
 }
 
-/** The driver is gone. A plain exit would wait for a running query. */
+/** A plain exit would wait for a running query. */
 function die(): void {
   try {
     fs.rmSync(machine().folder, { recursive: true, force: true, maxRetries: 3 });
@@ -34,12 +36,16 @@ function die(): void {
 
 // The driver passes on stdout, for what user code logs, and keeps stderr to explain a crash.
 globalThis.console = new Console(process.stdout);
-logTo(process.env.DOVETAIL_DEBUG ? process.stdout : undefined);
+logTo(isDebugging() ? process.stdout : undefined);
 process.on(
   'message',
   (call: Call) => void answer(call).then((reply) => process.send?.(reply, (error: unknown) => error && die())),
 );
 process.on('disconnect', die);
+process.on('uncaughtException', (error) => {
+  fs.writeSync(2, `after an uncaught ${error?.stack ?? error}\n`);
+  die();
+});
 // Ctrl-C reaches the whole process group, and the driver decides what becomes of its workers.
 process.on('SIGINT', () => undefined);
 if (process.connected) warmUp().catch(() => undefined);

@@ -1,14 +1,17 @@
 // The guards as a user's mistakes meet them, on this test's own files and loopback server.
+
 import fs from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { expr, Session, udf } from '../dist/src/index.js';
 import { handler as coordinator } from '../functions/coordinator.js';
+import { logTo } from '../functions/log.js';
 import { handleTask } from '../functions/task-handler.js';
 import { VERSION } from '../src/common/version.js';
 import { FaultyS3 } from './support/faulty-s3.js';
 import { useSandbox } from './support/sandbox.js';
 
 const box = useSandbox();
+logTo(undefined);
 const SECRET = 'dummy-secret-5f2a';
 let session;
 

@@ -36,7 +36,8 @@ test('the command writes a report for a job that fails, that is only planned, or
   await box.cli(['resume', job]);
   expect(await box.cli(['report', job, '--out', 'done.html'])).toMatchObject({ code: 0, stdout: '' });
   expect(fs.readFileSync(box.path('done.html'), 'utf8')).toContain('class="state succeeded"');
-  expect(await box.cli(['sql', 'FROM t', ...table, '--report', 'in'])).toMatchObject({ code: 2, stdout: '' });
+  for (const flags of [['in'], [''], ['out/r.html', '--out', 'out'], ['out', '--out', 'out']])
+    expect(await box.cli(['sql', 'FROM t', ...table, '--report', ...flags])).toMatchObject({ code: 2, stdout: '' });
 });
 
 describe('advice', () => {

@@ -66,6 +66,54 @@ describe('progress', () => {
   });
 });
 
+describe("a job file's own actions", () => {
+  const run = (name, body, ...flags) => {
+    box.write(
+      name,
+      `import { col, defineJob, udf } from 'dovetail-join'; export default defineJob(async ({ table }) => { ${body} });`,
+    );
+    return box.cli(['run', name, ...box.tableFlags(), ...flags]);
+  };
+  const calling = (code) =>
+    `await table('t').withColumn('x', udf('f', ['BIGINT'], 'BIGINT', () => ${code})(col('i'))).collect();`;
+
+  test('each get a closing line, and are added up', async () => {
+    const { stderr } = await run(
+      'two.ts',
+      "await table('t').count(); await table('t').collect();",
+      '--report',
+      'two.html',
+    );
+    expect(stderr.match(/^job .* succeeded in /gm)).toHaveLength(2);
+    expect(stderr).toMatch(/\nall 2 jobs in .* on AWS\n$/);
+    expect(fs.readFileSync(box.path('two.html'), 'utf8')).toContain('state succeeded');
+  });
+
+  test('obey --attempts, and are reported on when a function ends its worker', async () => {
+    const { code, stderr } = await run(
+      'exit.ts',
+      calling('process.exit(3)'),
+      '--attempts',
+      '1',
+      '--report',
+      'exit.html',
+    );
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/failed on attempt 1: .*process\.exit\(3\)/)]);
+    expect(fs.readFileSync(box.path('exit.html'), 'utf8')).toContain('state failed');
+  });
+
+  test('are cancelled by Ctrl-C', async () => {
+    const interrupt = "{ process.kill(process.ppid, 'SIGINT'); for (;;); }";
+    const { code, stderr } = await run('stop.ts', calling(interrupt), '--store', 'stopped');
+    expect([code, stderr]).toEqual([130, expect.stringContaining('was cancelled')]);
+    expect(fs.readdirSync(box.path('stopped/scratch'))).toEqual([]);
+  });
+});
+
+test.runIf(fs.existsSync('/dev/full'))('a result that cannot be written fails the command', async () => {
+  expect(await runAsInClone('dovetail explain "SELECT 1" >/dev/full', box.dir)).toMatchObject({ code: 1 });
+});
+
 describe('settings', () => {
   const partitionsIn = async (args, env) => {
     const { stdout, stderr } = await box.cli(['explain', QUERY, ...box.tableFlags(), ...args], env);
@@ -91,13 +139,18 @@ describe('settings', () => {
     expect(fs.readdirSync(box.path('project/state/jobs'))).toEqual([job]);
   });
 
+  test("leave a planned job's budget alone", async () => {
+    const job = (await box.cli(['plan', 'SELECT 1', '--max-cost', '0'])).stdout.trim();
+    expect((await box.cli(['resume', job], { DOVETAIL_MAX_COST: '5' })).stderr).toContain('budget of $0;');
+  });
+
   test('name no deployment for a store that a flag has chosen', async () => {
     expect(await box.cli(['jobs', '--store', 'empty'], { DOVETAIL_RUNNER: 'lambda' })).toMatchObject({ code: 0 });
   });
 
   test.each([
     ['{ "partitons": 2 }', {}, /unknown setting "partitons"; did you mean "partitions"/],
-    ['{ "mode": "overwrite" }', {}, /unknown setting "mode"/],
+    ['{ "mode": "overwrite" }', {}, /unknown setting "mode"; only a flag/],
     ['{ "join": "fast" }', {}, /"join" in .*bad\.json cannot be "fast".*auto, broadcast/],
     ['{ "workers": 2, }', {}, /cannot read the settings in .*bad\.json/],
     ['{}', { DOVETAIL_WORKER_MEMORY: 'lots' }, /DOVETAIL_WORKER_MEMORY cannot be "lots"/],

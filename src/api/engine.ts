@@ -4,7 +4,7 @@ import { QueryError } from '../common/errors.js';
 import type { JobRequest } from '../job/create.js';
 import type { Job } from '../job/job.js';
 import type { Destination } from '../job/records.js';
-import type { Watching } from '../job/scheduler.js';
+import type { StageProgress, Watching } from '../job/scheduler.js';
 import type { Connection } from '../runners/connection.js';
 import type { Binder, View } from '../sql/binder.js';
 import { withDefaults } from '../stages/settings.js';
@@ -35,8 +35,8 @@ export class Engine {
   refusal?: string;
   /** Where `show` prints. */
   print: (text: string) => void = (text) => console.log(text);
-  /** Told of every job's stages, beside an action's own `onProgress`. */
-  onStage?: Watching['onStage'];
+  /** Stands around the running of each action's job, so that a command can watch it and stop it. */
+  supervise = (_: Job, run: (watching: Watching) => Promise<void>): Promise<void> => run({});
   private connection?: Promise<Connection>;
   private closed?: Promise<void>;
   private readonly working = new Map<Promise<unknown>, AbortController>();
@@ -99,7 +99,7 @@ export class Engine {
       const request = await this.request(frame, destination, { signal, onProgress });
       const job = await createJob(connection.newStore(), connection.root, request);
       try {
-        await connection.run(job, { signal, onStage: this.watcher(onProgress) });
+        await this.supervise(job, (watching) => connection.run(job, alsoWatching(watching, signal, onProgress)));
       } catch (error) {
         // A write that met a fault can be resumed. Nobody would read any other job's result.
         if (!destination || signal.aborted || error instanceof QueryError) await job.clean().catch(() => undefined);
@@ -152,15 +152,6 @@ export class Engine {
     return this.closed;
   }
 
-  private watcher(onProgress: ActionOptions['onProgress']): Watching['onStage'] {
-    if (!onProgress) return this.onStage;
-    return (progress) => {
-      const { job, stage, tasks, finished } = progress;
-      this.onStage?.(progress);
-      onProgress({ job, stage: stage.id, tasks, finishedTasks: finished.size });
-    };
-  }
-
   private async shutDown(): Promise<void> {
     open.delete(this);
     if (open.size === 0) process.off('beforeExit', closeAll);
@@ -187,6 +178,17 @@ export class Engine {
       given?.removeEventListener('abort', forward);
     }
   }
+}
+
+function alsoWatching(watching: Watching, own: AbortSignal, onProgress: ActionOptions['onProgress']): Watching {
+  const signal = watching.signal ? AbortSignal.any([watching.signal, own]) : own;
+  if (!onProgress) return { ...watching, signal };
+  const onStage = (progress: StageProgress) => {
+    const { job, stage, tasks, finished } = progress;
+    watching.onStage?.(progress);
+    onProgress({ job, stage: stage.id, tasks, finishedTasks: finished.size });
+  };
+  return { ...watching, signal, onStage };
 }
 
 function closedError(): QueryError {

@@ -3,11 +3,12 @@ import { printableLines } from '../common/printable.js';
 import { withConnection, withRequest } from './connect.js';
 import { type QueryFlags, withQueryOrJobFlags } from './flags.js';
 import { withExamples } from './help.js';
+import { inform, print } from './terminal.js';
 
 export function addExplain(program: Command): void {
   const command = program
     .command('explain')
-    .description("show a query's stages, and each join's strategy and the reason for it");
+    .description("show a query's stages and the reasons for them, with estimated tasks, bytes and cost");
   withExamples(
     command,
     'explain "SELECT name, sum(total) FROM o JOIN u USING (id) GROUP BY name" --table o=orders/ --table u=users.csv',
@@ -16,10 +17,12 @@ export function addExplain(program: Command): void {
     withConnection(flags, async (connection) => {
       const { prepareQuery } = await import('../job/prepare.js');
       const { expectedStages, explainStages } = await import('../stages/explain.js');
+      if ((flags.stats ?? flags.report) !== undefined)
+        inform(flags, 'explain runs no job, so it writes no --stats or --report');
       await withRequest(query, flags, connection, async (request) => {
         const prepared = await prepareQuery(connection.newStore(), request, new Date());
         const stages = expectedStages(prepared.query, request.settings, request.destination?.format);
-        process.stdout.write(printableLines(explainStages(stages, request.settings)));
+        await print(printableLines(explainStages(stages, request.settings)));
       });
     }),
   );

@@ -1,54 +1,31 @@
-import fs from 'node:fs/promises';
 import os from 'node:os';
-import path from 'node:path';
-import { messageOf, QueryError } from '../common/errors.js';
+import { QueryError } from '../common/errors.js';
 import { Database } from '../duckdb/database.js';
 import type { JobRequest } from '../job/create.js';
 import type { Job } from '../job/job.js';
 import type { Runner } from '../job/records.js';
 import { readResult } from '../job/result.js';
 import type { Watching } from '../job/scheduler.js';
-import { jobStats, type Stats } from '../report/stats.js';
-import { totalsLine } from '../report/summary.js';
 import type { Connection } from '../runners/connection.js';
 import { planJob } from './connect.js';
+import { checkWritable, saveFigures, sayTotals } from './figures.js';
 import { printFormat, type RunFlags } from './flags.js';
 import { printRows } from './print-rows.js';
 import { withProgress } from './progress.js';
-import { inform, say } from './terminal.js';
+import { inform, print, say } from './terminal.js';
 
 /** Fails before the job runs, not after, for flags that could not be obeyed. */
-export async function checkRunFlags({ stats, report, detach }: RunFlags, runner: Runner | undefined): Promise<void> {
+export async function checkRunFlags(
+  { stats, report, detach, out }: RunFlags & Readonly<{ out?: string }>,
+  runner: Runner | undefined,
+): Promise<void> {
   if (detach && runner !== 'stepfunctions')
     throw new QueryError(
       'BAD_OPTION',
       'only Step Functions can run a job alone; add --runner stepfunctions to --detach',
     );
-  for (const file of [stats, report]) if (file !== undefined) await checkWritable(file);
-}
-
-export async function checkWritable(file: string): Promise<void> {
-  try {
-    await fs.mkdir(path.dirname(file), { recursive: true });
-    await fs.access(path.dirname(file), fs.constants.W_OK);
-    if ((await fs.stat(file).catch(() => undefined))?.isDirectory()) throw new Error('it is a folder');
-  } catch (error) {
-    throw new QueryError('BAD_OPTION', `cannot write ${file}: ${messageOf(error)}; choose another path`);
-  }
-}
-
-/** Writes the files of `--stats` and `--report`. */
-export async function saveFigures(job: Job, flags: RunFlags): Promise<Stats> {
-  const stats = await jobStats(job);
-  if (flags.stats !== undefined) await fs.writeFile(flags.stats, `${JSON.stringify(stats, null, 2)}\n`);
-  if (flags.report !== undefined)
-    await fs.writeFile(flags.report, await (await import('../report/page.js')).reportPage(job));
-  return stats;
-}
-
-/** The closing line. Its time is this command's. */
-export function sayTotals(stats: Stats, flags: RunFlags): void {
-  inform(flags, totalsLine(stats, performance.now()));
+  if (stats !== undefined) await checkWritable(stats);
+  if (report !== undefined) await checkWritable(report, out);
 }
 
 /** Without the flags that chose the store, `resume` would look for the job in the local one. */
@@ -59,7 +36,12 @@ export function resumeHint(job: Job, flags: RunFlags): string {
 }
 
 /** Runs some of a job under the flags' limits. Ctrl-C cancels it, and a second one ends the process at once. */
-export async function drive<T>(job: Job, flags: RunFlags, work: (watching: Watching) => Promise<T>): Promise<T> {
+export async function drive<T>(
+  job: Job,
+  flags: RunFlags,
+  work: (watching: Watching) => Promise<T>,
+  mayResume = true,
+): Promise<T> {
   const controller = new AbortController();
   const interrupt = (signal: NodeJS.Signals) => {
     process.exitCode = 128 + os.constants.signals[signal];
@@ -75,11 +57,18 @@ export async function drive<T>(job: Job, flags: RunFlags, work: (watching: Watch
   } catch (error) {
     if (controller.signal.aborted) await job.mark('cancelled');
     await saveFigures(job, flags).catch(() => undefined);
-    if (!(error instanceof QueryError) || error.code === 'CANCELLED') say(resumeHint(job, flags));
+    if (mayResume && (!(error instanceof QueryError) || error.code === 'CANCELLED')) say(resumeHint(job, flags));
     throw error;
   } finally {
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
   }
+}
+
+/** Runs the job of an action in a job file. Resuming it would not resume the file. */
+export async function runAction(job: Job, flags: RunFlags, run: (watching: Watching) => Promise<void>): Promise<void> {
+  const start = performance.now();
+  await drive(job, flags, run, false);
+  sayTotals(await saveFigures(job, flags), flags, performance.now() - start);
 }
 
 /** Runs a job to its end, and prints the result if it has no folder to go to. */
@@ -87,7 +76,7 @@ export async function runToEnd(job: Job, connection: Connection, flags: RunFlags
   if (connection.runnerOf(job) === 'stepfunctions')
     inform(flags, `job ${job.id} goes on in Step Functions even if this machine disconnects`);
   await drive(job, flags, (watching) => connection.run(job, { ...watching, detach: flags.detach }));
-  if (flags.detach) return void process.stdout.write(`${job.id}\n`);
+  if (flags.detach) return print(`${job.id}\n`);
   const [stats] = await Promise.all([saveFigures(job, flags), connection.close()]);
   sayTotals(stats, flags);
   await printResult(job, flags);
@@ -105,11 +94,11 @@ export async function runRequest(request: JobRequest, connection: Connection, fl
 
 /** Prints the result of a job that has no destination, and then removes it unless the job was stepped through. */
 export async function printResult(job: Job, flags: RunFlags): Promise<void> {
-  const { destination, query, print } = job.record;
+  const { destination, query, print: planned } = job.record;
   if (destination) return;
   try {
     await Database.temporary((database) =>
-      printRows(database, readResult(job, database), query.result, printFormat(flags.format ?? print)),
+      printRows(database, readResult(job, database), query.result, printFormat(flags.format ?? planned)),
     );
   } finally {
     if (!(await job.state()).keep) await job.removeScratch();

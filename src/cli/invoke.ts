@@ -14,7 +14,7 @@ export function addInvoke(program: Command): void {
   withExamples(command, 'invoke $JOB --stage 1 --task 0');
   withRunFlags(command).action((id: string, flags: RunFlags & Readonly<{ stage: number; task: number }>) =>
     withJob(id, flags, async (job, connection) => {
-      const { checkRunFlags, saveFigures } = await import('./finish.js');
+      const [{ checkRunFlags }, { saveFigures }] = await Promise.all([import('./finish.js'), import('./figures.js')]);
       const { invokeTask } = await import('../job/stepping.js');
       await checkRunFlags(flags, connection.runnerOf(job));
       await invokeTask(job, await connection.invoker(job), flags.stage, flags.task);

@@ -9,9 +9,10 @@ import { fileTable } from '../formats/open-table.js';
 import * as api from '../index.js';
 import type { JobRequest } from '../job/create.js';
 import type { Connection } from '../runners/connection.js';
+import { TUNING_KEYS } from '../stages/settings.js';
 import { describeThrown } from '../worker/user/failure.js';
+import { runAction } from './finish.js';
 import type { QueryFlags } from './flags.js';
-import { withProgress } from './progress.js';
 import { jobArguments, requestOptions, tableSources } from './request.js';
 
 /**
@@ -34,10 +35,7 @@ export async function withJobFile(
   globalThis.console = new Console(process.stderr);
   try {
     const jobFile = await JobFile.bundle(file, api);
-    const frame = await withProgress(flags, (onStage) => {
-      engine.onStage = onStage;
-      return build(file, jobFile, session, args);
-    }).catch((error: unknown) => {
+    const frame = await build(file, jobFile, session, args).catch((error: unknown) => {
       throw inUsersTerms(error, file, jobFile);
     });
     if (frame instanceof DataFrame) {
@@ -52,11 +50,15 @@ export async function withJobFile(
 }
 
 function openSession(flags: QueryFlags, connection: Connection): Session {
-  const { runner, join, partitions, splitSize, broadcastLimit, salt, bloom, twoLevel, maxPairs, maxCost } = flags;
-  const tuning = { join, partitions, splitSize, broadcastLimit, salt, bloom, twoLevel, maxPairs, maxCost };
-  const session = new Session({ runner, ...tuning });
+  const session = new Session({
+    runner: flags.runner,
+    ...Object.fromEntries(TUNING_KEYS.map((key) => [key, flags[key]])),
+  });
   const { engine } = session;
   engine.share(connection);
+  engine.supervise = (job, run) => runAction(job, flags, run);
+  // Each action that is running listens for Ctrl-C.
+  process.setMaxListeners(0);
   engine.print = (text) => process.stdout.write(`${text}\n`);
   for (const [name, source] of tableSources(flags)) {
     const open = fileTable(name, source);

@@ -3,7 +3,7 @@ import { printable } from '../common/printable.js';
 import { withConnection } from './connect.js';
 import { type StoreFlags, wholeNumber, withStoreFlags } from './flags.js';
 import { withExamples } from './help.js';
-import { inform } from './terminal.js';
+import { inform, print } from './terminal.js';
 
 const QUERY_WIDTH = 70;
 
@@ -29,7 +29,7 @@ export function addJobs(program: Command): void {
       if (ids.length === 0) inform(flags, `there are no jobs in ${connection.root}`);
       if (ids.length > lines.length)
         inform(flags, `the newest ${lines.length} of ${ids.length} jobs; --limit shows more`);
-      process.stdout.write(lines.join(''));
+      await print(lines.join(''));
     }),
   );
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
-import { messageOf, QueryError, systemCode } from '../common/errors.js';
+import { isDebugging, messageOf, QueryError, systemCode } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
 import { addCancel } from './cancel.js';
 import { addClean } from './clean.js';
@@ -50,11 +50,12 @@ function exitCodeFor(error: unknown): number {
   say(`error: ${messageOf(error)}`);
   // After a signal, the code that says so is already set.
   if (error instanceof QueryError) return error.code === 'CANCELLED' ? Number(process.exitCode ?? 1) : 2;
-  if (process.env.DOVETAIL_DEBUG) console.error(error);
+  if (isDebugging()) console.error(error);
   else say('Set DOVETAIL_DEBUG=1 to see where it was raised.');
   return 1;
 }
 
+// Whoever writes to stdout hears of a failure, and one on stderr could be told to nobody.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 // A query that starts with a comment is not a flag.
 const args = process.argv.map((arg) => (/^--\s|^--[^\n=]*\n/.test(arg) ? ` ${arg}` : arg));

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { planJob, withConnection, withRequest } from './connect.js';
 import { type QueryFlags, withQueryOrJobFlags } from './flags.js';
 import { withExamples } from './help.js';
+import { print } from './terminal.js';
 
 export function addPlan(program: Command): void {
   const command = program
@@ -10,12 +11,12 @@ export function addPlan(program: Command): void {
   withExamples(command, 'plan "SELECT id, count(*) FROM o GROUP BY id" --table o=orders/ --out counts');
   withQueryOrJobFlags(command).action((query: string | undefined, flags: QueryFlags) =>
     withConnection(flags, async (connection) => {
-      const { checkRunFlags, saveFigures } = await import('./finish.js');
+      const [{ checkRunFlags }, { saveFigures }] = await Promise.all([import('./finish.js'), import('./figures.js')]);
       await checkRunFlags(flags, flags.runner);
       await withRequest(query, flags, connection, async (request) => {
         const job = await planJob(request, connection);
         if ((flags.stats ?? flags.report) !== undefined) await saveFigures(job, flags);
-        process.stdout.write(`${job.id}\n`);
+        await print(`${job.id}\n`);
       });
     }),
   );

@@ -1,15 +1,28 @@
 // Fills in the flags that were not given: from the environment, and failing that from the config file.
+
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import type { Command, Option } from 'commander';
 import { messageOf, QueryError, suggest, systemCode } from '../common/errors.js';
 import { isPlainObject } from '../common/value.js';
+import { TUNING_KEYS } from '../stages/settings.js';
 
 const CONFIG_FILE = 'dovetail.config.json';
 
 /** What holds for many commands. What one query reads and writes, or whether it may overwrite, is never implied. */
-const SETTINGS = `store endpoint runner stack outputs workers workerMemory attempts maxCost quiet
-  join partitions splitSize broadcastLimit salt bloom twoLevel maxPairs`.split(/\s+/);
+const SETTINGS = [
+  'store',
+  'endpoint',
+  'runner',
+  'stack',
+  'outputs',
+  'workers',
+  'workerMemory',
+  'attempts',
+  'quiet',
+  ...TUNING_KEYS,
+];
 const PATHS = ['store', 'outputs'];
 
 /** `where` names the place that a value came from, for an error. */
@@ -24,6 +37,9 @@ const fromEnvironment: Source = (name) => {
 
 export function applySettings(command: Command): void {
   const file: string | undefined = command.getOptionValue('config') ?? fromEnvironment('config')?.text;
+  // A job that is already planned has its budget, which only the flag replaces.
+  const isPlanning = command.options.some(({ long }) => long === '--table');
+  const names = SETTINGS.filter((name) => isPlanning || name !== 'maxCost');
   for (const source of [fromEnvironment, fromFile(file)]) {
     const { runner = 'local', stack, outputs, store } = command.opts();
     // A deployment has a store of its own, so a choice of either overrules a weaker choice of the other.
@@ -32,7 +48,7 @@ export function applySettings(command: Command): void {
     for (const option of command.options) {
       const name = option.attributeName();
       const isOpen = [undefined, 'default'].includes(command.getOptionValueSource(name));
-      const found = isOpen && SETTINGS.includes(name) && !overruled.includes(name) ? source(name) : undefined;
+      const found = isOpen && names.includes(name) && !overruled.includes(name) ? source(name) : undefined;
       if (found) command.setOptionValueWithSource(name, parse(option, found), 'config');
     }
   }
@@ -53,14 +69,20 @@ function fromFile(given: string | undefined): Source {
   const config = readConfig(file, given !== undefined);
   const unknown = Object.keys(config).find((name) => !SETTINGS.includes(name));
   if (unknown !== undefined)
-    throw new QueryError('BAD_OPTION', `${file} has the unknown setting "${unknown}"${suggest(unknown, SETTINGS)}`);
+    throw new QueryError(
+      'BAD_OPTION',
+      `${file} has the unknown setting "${unknown}"${/^(tables?|read|out|mode|format|stats|report)$/.test(unknown) ? '; only a flag can give that' : suggest(unknown, SETTINGS)}`,
+    );
   return (name) => {
     const [value, where] = [config[name], `"${name}" in ${file}`];
     if (value === undefined || value === null) return undefined;
-    if (typeof value === 'object' || value === '')
+    if (typeof value === 'object' || value === '' || (typeof value === 'boolean' && name !== 'quiet'))
       throw new QueryError('BAD_OPTION', `${where} cannot be ${JSON.stringify(value)}; give what the flag would take`);
     const isPath = PATHS.includes(name) && !String(value).includes('://');
-    return { text: isPath ? path.resolve(path.dirname(file), String(value)) : String(value), where };
+    return {
+      text: isPath ? path.resolve(path.dirname(file), String(value).replace(/^~(?=\/)/, os.homedir)) : String(value),
+      where,
+    };
   };
 }
 

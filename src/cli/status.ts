@@ -3,6 +3,7 @@ import { printableLines } from '../common/printable.js';
 import { withJob } from './connect.js';
 import { type StoreFlags, withStoreFlags } from './flags.js';
 import { withExamples } from './help.js';
+import { print } from './terminal.js';
 
 export function addStatus(program: Command): void {
   const command = program
@@ -20,7 +21,7 @@ export function addStatus(program: Command): void {
         ...stats.stages.map((stage) => stageLine(stage)),
         ...(stats.error ? [`error: ${stats.error}`] : []),
       ];
-      process.stdout.write(`${flags.json ? JSON.stringify(stats, null, 2) : printableLines(lines.join('\n'))}\n`);
+      await print(`${flags.json ? JSON.stringify(stats, null, 2) : printableLines(lines.join('\n'))}\n`);
     }),
   );
 }

@@ -11,7 +11,8 @@ export function addStep(program: Command): void {
   withExamples(command, 'step $JOB');
   withPrintFlag(withRunFlags(command)).action((id: string, flags: RunFlags) =>
     withJob(id, flags, async (job, connection) => {
-      const { checkRunFlags, drive, printResult, saveFigures, sayTotals } = await import('./finish.js');
+      const { checkRunFlags, drive, printResult } = await import('./finish.js');
+      const { saveFigures, sayTotals } = await import('./figures.js');
       const { stepJob } = await import('../job/stepping.js');
       await checkRunFlags(flags, connection.runnerOf(job));
       await drive(job, flags, async (watching) => stepJob(job, await connection.invoker(job), watching));

@@ -88,3 +88,7 @@ export function present<T>(value: T | undefined | null, what = 'a value'): T {
   if (value === undefined || value === null) throw new InternalError(`${what} is missing`);
   return value;
 }
+
+export function isDebugging(): boolean {
+  return !['', '0', 'false'].includes(process.env.DOVETAIL_DEBUG ?? '');
+}

@@ -1,4 +1,5 @@
 // What the user could change to make a job quicker or cheaper. Each adviser is silent unless the figures bear it out.
+
 import { formatBytes, formatCount, MB, sumOf } from '../common/numbers.js';
 import { estimate } from '../plan/estimate.js';
 import { columnsIn, type Expr, exprText, usesOnly } from '../plan/expr.js';
@@ -6,9 +7,10 @@ import { type Join, mayReplicate, nodesOf, type Plan, type Scan, SIDES, sourcesO
 import { disjunctsOf } from '../plan/value-tests.js';
 import { costByPart } from '../stages/cost.js';
 import { type Facts, isShuffledJoin, type StageFacts } from './facts.js';
+import { usageOf } from './stats.js';
 
 /** `text` has backticks around what is code. One in a user's name only misplaces that styling. */
-export type Advice = Readonly<{ stage?: number; title: string; text: string }>;
+export type Advice = Readonly<{ title: string; text: string }>;
 
 type Adviser = (stage: StageFacts, facts: Facts) => Advice[];
 
@@ -123,9 +125,7 @@ const giveRoom: Adviser = ({ attempts }, { record: { settings } }) => {
 
 const fewerTasks: Adviser = (stage, { record: { settings } }) => {
   const { tasks, role } = stage;
-  const total = (figure: 'ms' | 'puts' | 'gets') => sumOf(tasks, (task) => task[figure]);
-  const usage = { ms: total('ms'), puts: total('puts'), gets: total('gets'), invocations: tasks.length };
-  const { compute, puts, gets } = costByPart({ ...usage, memoryBytes: settings.workerMemory });
+  const { compute, puts, gets } = costByPart(usageOf(tasks, settings));
   const isChosen = (role === 'mapper' ? settings.splitSize : settings.partitions) !== undefined;
   if (!isChosen || tasks.length < 100 || puts + gets < compute) return [];
   const flag = role === 'mapper' ? 'Raise `--split-size`' : 'Lower `--partitions`';
@@ -139,7 +139,7 @@ const fewerTasks: Adviser = (stage, { record: { settings } }) => {
 
 const ADVISERS = [giveRoom, evenOut, broadcastIt, bucketThem, uncoverColumn, useParquet, fewerTasks];
 
-export function adviceFor(facts: Facts): Advice[] {
+export function adviceFor(facts: Facts): (Advice & Readonly<{ stage: number }>)[] {
   return ADVISERS.flatMap((adviser) =>
     facts.stages.flatMap((stage) => adviser(stage, facts).map((advice) => ({ ...advice, stage: stage.id }))),
   );

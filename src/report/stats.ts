@@ -3,9 +3,11 @@ import { mapParallel } from '../common/parallel.js';
 import { coordinatorRequests, type Job, type JobState, type StageState, tasksIn } from '../job/job.js';
 import type { TaskFigures } from '../job/records.js';
 import type { JoinStrategy } from '../plan/join-method.js';
-import { estimateUsd } from '../stages/cost.js';
+import { estimateUsd, type Usage } from '../stages/cost.js';
 import { outputText } from '../stages/explain.js';
+import type { Settings } from '../stages/settings.js';
 import { isBroadcast, isShuffle, methodsOf, type Role, roleOf } from '../stages/stage.js';
+import type { Requests } from '../store/object-store.js';
 
 export type StageStats = Readonly<{
   id: number;
@@ -45,6 +47,13 @@ const NOT_RUN: TaskFigures = {
   gets: 0,
 };
 
+/** What some tasks, and some requests besides, are billed for. */
+export function usageOf(tasks: readonly TaskFigures[], { workerMemory }: Settings, besides?: Requests): Usage {
+  const total = (figure: 'ms' | 'attempts' | 'puts' | 'gets') => sumOf(tasks, (task) => task[figure]);
+  const [puts, gets] = [total('puts') + (besides?.puts ?? 0), total('gets') + (besides?.gets ?? 0)];
+  return { ms: total('ms'), invocations: total('attempts'), puts, gets, memoryBytes: workerMemory };
+}
+
 export async function jobStats(job: Job): Promise<Stats> {
   const state = await job.state();
   const stages = await mapParallel(state.stages, 1, (stage) => stageStats(job, stage));
@@ -55,12 +64,10 @@ export async function jobStats(job: Job): Promise<Stats> {
   const broadcasting = tasksWhere(({ stage }) => isBroadcast(stage));
   const objectsOf = (stage: StageState) =>
     stage.seal?.objects ?? tasksWhere((each) => each === stage).filter((task) => task.bytesOut > 0).length;
-  const requests = [...all, coordinatorRequests(job, state)];
-  const [puts, gets] = [sumOf(requests, (r) => r.puts), sumOf(requests, (r) => r.gets)];
-  const work = { ms: sumOf(all, (task) => task.ms), invocations: sumOf(all, (task) => task.attempts) };
+  const usage = usageOf(all, job.record.settings, coordinatorRequests(job, state));
   return {
     job: job.id,
-    state: stateOf(state, work.invocations > 0),
+    state: stateOf(state, usage.invocations > 0),
     error: state.success ? undefined : state.failure?.message,
     stages,
     totals: {
@@ -69,9 +76,9 @@ export async function jobStats(job: Job): Promise<Stats> {
       shuffleBytes: sumOf(shuffling, (task) => task.bytesOut),
       shuffleObjects: sumOf(state.stages, (each) => (isShuffle(each.stage) ? objectsOf(each) : 0)),
       broadcastBytes: sumOf(broadcasting, (task) => task.bytesOut),
-      puts,
-      gets,
-      usd: estimateUsd({ ...work, memoryBytes: job.record.settings.workerMemory, puts, gets }),
+      puts: usage.puts,
+      gets: usage.gets,
+      usd: estimateUsd(usage),
     },
   };
 }

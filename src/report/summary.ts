@@ -44,8 +44,16 @@ export function progressLine({ stage, tasks, finished, failures }: StageProgress
   );
 }
 
-export function totalsLine({ job, state, totals }: Stats, ms?: number): string {
-  const time = ms === undefined ? '' : ` in ${formatDuration(ms)}`;
-  const moved = `${formatBytes(totals.inputBytes)} read, ${formatBytes(totals.shuffleBytes)} shuffled`;
-  return `job ${job} ${state}${time}: ${moved}, about ${formatUsd(totals.usd)} on AWS`;
+function totalsText(jobs: readonly Stats[], ms?: number): string {
+  const total = (figure: keyof Stats['totals']) => sumOf(jobs, ({ totals }) => totals[figure]);
+  const moved = `${formatBytes(total('inputBytes'))} read, ${formatBytes(total('shuffleBytes'))} shuffled`;
+  return `${ms === undefined ? '' : ` in ${formatDuration(ms)}`}: ${moved}, about ${formatUsd(total('usd'))} on AWS`;
+}
+
+export function totalsLine(stats: Stats, ms?: number): string {
+  return `job ${stats.job} ${stats.state}${totalsText([stats], ms)}`;
+}
+
+export function grandTotalLine(jobs: readonly Stats[], ms: number): string {
+  return `all ${jobs.length} jobs${totalsText(jobs, ms)}`;
 }

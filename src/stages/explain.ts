@@ -63,5 +63,7 @@ export function explainStages(stages: readonly Stage[], settings: Settings): str
   );
   const moved = `${formatBytes(total('inputBytes'))} read, ${formatBytes(shuffled)} shuffled`;
   const summary = `Estimate: ${formatCount(total('tasks'), 'task')}, ${moved}, about ${formatUsd(total('usd'))} on AWS`;
-  return [...blocks, [summary]].map((lines) => `${lines.join('\n')}\n`).join('\n');
+  const { maxCost = Infinity } = settings;
+  const warning = total('usd') > maxCost ? [`That is over the budget of ${formatUsd(maxCost)}.`] : [];
+  return [...blocks, [summary, ...warning]].map((lines) => `${lines.join('\n')}\n`).join('\n');
 }

@@ -32,6 +32,18 @@ export type Workers = Pick<Settings, 'workers' | 'workerMemory' | 'isRemote'>;
 /** What a user may choose for one query. */
 export type Tuning = Partial<Omit<Settings, keyof Workers>>;
 
+export const TUNING_KEYS = [
+  'join',
+  'partitions',
+  'splitSize',
+  'broadcastLimit',
+  'salt',
+  'bloom',
+  'twoLevel',
+  'maxPairs',
+  'maxCost',
+] as const satisfies (keyof Tuning)[];
+
 export function withDefaults(tuning: Tuning, { workers, workerMemory, isRemote }: Workers): Settings {
   const { join = 'auto', partitions, splitSize, salt = 'auto', bloom = 'auto', maxPairs = 1e10 } = tuning;
   // A hash table takes about twice the bytes of its rows, and one task may hold several.

@@ -9,7 +9,7 @@ export function checkEndpoint(endpoint: string | undefined): void {
     throw new QueryError('BAD_OPTION', `an endpoint cannot hold a user name or password; ${KEYS_GO_HERE}`);
   }
   if (/^https?:\/\/[^?#]+$/i.test(endpoint) && URL.canParse(endpoint)) return;
-  const wayOut = 'give --endpoint or AWS_ENDPOINT_URL a URL such as http://127.0.0.1:9000';
+  const wayOut = 'give --endpoint, its setting or AWS_ENDPOINT_URL a URL such as http://127.0.0.1:9000';
   throw new QueryError('BAD_OPTION', `"${withoutSecrets(endpoint)}" is not an endpoint; ${wayOut}`);
 }
 

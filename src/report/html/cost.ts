@@ -1,30 +1,21 @@
 import { formatBytes, formatNumber, formatUsd, GB, sumOf } from '../../common/numbers.js';
 import { costByPart, estimateUsd, type Usage } from '../../stages/cost.js';
 import type { Facts } from '../facts.js';
+import { usageOf } from '../stats.js';
 import { type Content, html, type Markup, table } from './markup.js';
 
 export function costTable({ stages, coordinator, record: { settings } }: Facts): Markup {
   const memoryBytes = settings.workerMemory;
-  const rows = stages.map(({ id, tasks }): [Content, Usage] => {
-    const total = (figure: 'ms' | 'attempts' | 'puts' | 'gets') => sumOf(tasks, (task) => task[figure]);
-    const usage = {
-      ms: total('ms'),
-      invocations: total('attempts'),
-      puts: total('puts'),
-      gets: total('gets'),
-      memoryBytes,
-    };
-    return [html`<a href="#stage-${id}">Stage ${id}</a>`, usage];
-  });
-  rows.push(['Planning and commit', { ...coordinator, ms: 0, invocations: 0, memoryBytes }]);
-  const total = (figure: keyof Usage) => sumOf(rows, ([, usage]) => usage[figure]);
-  const all = {
-    ms: total('ms'),
-    invocations: total('invocations'),
-    puts: total('puts'),
-    gets: total('gets'),
-    memoryBytes,
-  };
+  const rows = stages.map(({ id, tasks }): [Content, Usage] => [
+    html`<a href="#stage-${id}">Stage ${id}</a>`,
+    usageOf(tasks, settings),
+  ]);
+  rows.push(['Planning and commit', usageOf([], settings, coordinator)]);
+  const all = usageOf(
+    stages.flatMap(({ tasks }) => tasks),
+    settings,
+    coordinator,
+  );
   // One number of places for all, so that the columns line up.
   const places = formatUsd(estimateUsd(all)).split('.')[1]?.length ?? 2;
   const line = ([name, usage]: [Content, Usage]) => {

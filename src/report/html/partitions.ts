@@ -34,7 +34,7 @@ function barChart(caption: string, noun: string, bars: readonly Bar[], most: num
 }
 
 /** A join's inputs lose their counts when they are cut into a grid, but the stages that wrote them keep them. */
-function joinPartitions(stage: StageFacts, join: Join, stages: readonly StageFacts[]): Content {
+function joinPartitions(stage: StageFacts, join: Join, stages: readonly StageFacts[]): Markup | undefined {
   const countsOf = (input: Plan) => (input.kind === 'exchange' ? stages[input.stage - 1]?.skew : undefined);
   const counts = bySide((side) => countsOf(join[side]));
   const hotKeys = (join.progress?.hotKeys ?? []).map((key) => ({ ...key, ...rowsOfKey(counts, key) }));
@@ -48,6 +48,7 @@ function joinPartitions(stage: StageFacts, join: Join, stages: readonly StageFac
   const firstCell = stage.tasks.length - (grid?.cells.length ?? 0);
   const after = stage.tasks.map(({ rowsIn }, task) => ({ rows: rowsIn, hot: task >= firstCell ? rowsIn : 0 }));
   const most = tallest([...before, ...after]).rows;
+  if (most === 0) return undefined;
   const isSalted = hotKeys.length > 0;
   const tasksOf = (id: string) => grid?.cells.filter(({ group }) => grid.groups[group]?.key?.id === id).length ?? 0;
   const keyRows = hotKeys.map(({ id, text, left, right }) => [
@@ -56,7 +57,7 @@ function joinPartitions(stage: StageFacts, join: Join, stages: readonly StageFac
   ]);
   return html`<h3><a href="#stage-${stage.id}">Stage ${stage.id}</a>: ${join.method?.strategy} join${isSalted ? '' : ', with no key salted'}</h3>
 <div class="pair">${partitions > 0 && barChart(isSalted ? 'Before salting' : 'As partitioned', 'partition', before, most)}
-${barChart(isSalted ? 'After salting' : 'As read', 'task', after, most)}</div>
+${barChart(isSalted ? 'After salting' : 'As read', 'task', after, most)}${partitions === 0 && html`<div></div>`}</div>
 ${isSalted && html`<p class="legend muted"><span><i class="hot"></i>rows of hot keys</span><span><i class="task"></i>other rows</span></p>`}
 ${isSalted && table(['Hot key', '#Left rows', '#Right rows', '#Tasks'], keyRows)}`;
 }
@@ -66,9 +67,10 @@ export function partitionSizes(stages: readonly StageFacts[]): Content[] {
   return stages.flatMap((stage) => {
     const nodes = nodesOf(stage.fragment);
     const join = nodes.find(isShuffledJoin);
-    if (join) return [joinPartitions(stage, join, stages)];
+    if (join) return joinPartitions(stage, join, stages) ?? [];
     if (stage.tasks.length < 2 || !nodes.some((node) => node.kind === 'exchange' && node.read === 'partitions'))
       return [];
+    if (stage.tasks.every(({ rowsIn }) => rowsIn === 0)) return [];
     const bars = stage.tasks.map(({ rowsIn }) => ({ rows: rowsIn, hot: 0 }));
     return [
       html`<h3><a href="#stage-${stage.id}">Stage ${stage.id}</a></h3><div class="pair">${barChart('As read', 'task', bars, tallest(bars).rows)}<div></div></div>`,
