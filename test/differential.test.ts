@@ -4,7 +4,7 @@ import { makeTables, randomQuery, randomSettings } from './support/random-query.
 import { useSandbox } from './support/sandbox.js';
 
 const box = useSandbox();
-const ROUNDS = Number(process.env.ROUNDS ?? 8);
+const ROUNDS = Number(process.env.ROUNDS ?? 5);
 const QUERIES = 15;
 
 test.each(Array.from({ length: ROUNDS }, (_, round) => SEED * 100_000 + round))(

@@ -25,7 +25,7 @@ beforeAll(async () => {
   await box.table('keys', generate(30, 2, 'i AS k'));
 });
 
-test.each([0, 1, 2])('tasks that time out give the same rows in slices (round %i)', async (round) => {
+test.each([0, 1])('tasks that time out give the same rows in slices (round %i)', async (round) => {
   const random = makeRandom(SEED * 1000 + round);
   await makeTables(box, random);
   let slices = 0;

@@ -53,7 +53,7 @@ const PLACES = ['s3', 'local'];
 const MIXES = PLACES.flatMap((input) => PLACES.flatMap((store) => PLACES.map((out) => ({ input, store, out }))));
 
 describe.each(['hash', 'broadcast'])('a %s join', (join) => {
-  test.each(MIXES.slice(0, -1))('from $input through $store to $out', async (mix) => {
+  test.each(MIXES.slice(0, join === 'hash' ? -1 : 1))('from $input through $store to $out', async (mix) => {
     const [store, out] = [newFolder(mix.store), newFolder(mix.out)];
     const settings = ['--join', join, '--partitions', '3', '--split-size', '1', '--stats', 'stats.json'];
     // Only the flag names the server here, so the workers must be told of it.

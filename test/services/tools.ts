@@ -7,16 +7,47 @@ import path from 'node:path';
 /** Test servers are installed once for each machine, outside the checkout. */
 export const TOOLS = process.env.DOVETAIL_TOOLS ?? path.join(os.homedir(), '.cache', 'dovetail-tools');
 
+function isAlive(pid) {
+  try {
+    return process.kill(pid, 0);
+  } catch {
+    return false;
+  }
+}
+
+/** Test files run side by side, and several may want one tool. The lock is a link to its owner's process id. */
+function withLock(lock, work) {
+  for (;;) {
+    try {
+      fs.symlinkSync(String(process.pid), lock);
+      break;
+    } catch (error) {
+      if (error.code !== 'EEXIST') throw error;
+    }
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+    const owner = fs.lstatSync(lock, { throwIfNoEntry: false }) && Number(fs.readlinkSync(lock));
+    if (owner && !isAlive(owner)) fs.unlinkSync(lock);
+  }
+  try {
+    work();
+  } finally {
+    fs.unlinkSync(lock);
+  }
+}
+
 /** Runs `install(folder)` unless it has finished for this name before, and returns the folder. */
 export function installOnce(name, install) {
   const folder = path.join(TOOLS, name);
   const marker = path.join(folder, '.installed');
-  if (!fs.existsSync(marker)) {
+  if (fs.existsSync(marker)) return folder;
+  fs.mkdirSync(TOOLS, { recursive: true });
+  withLock(`${folder}.lock`, () => {
+    if (fs.existsSync(marker)) return;
     fs.rmSync(folder, { recursive: true, force: true });
-    fs.mkdirSync(folder, { recursive: true });
+    fs.mkdirSync(folder);
     install(folder);
     fs.writeFileSync(marker, '');
-  }
+  });
   return folder;
 }
 

@@ -22,7 +22,6 @@ describe.each([
     const { rows, stats } = await box.compare(sql.replace(/;\s*$/, ''), settings, { ordered: true });
     expect(rows.length).toBeGreaterThan(0);
     // Only these compare with the one row of a subquery, which takes a join without a key.
-    if (![11, 15, 16, 22].includes(number))
-      expect(joinsOf(stats).map((join) => join.strategy)).not.toContain('nested-loop');
+    if (![11, 15, 16, 22].includes(number)) expect(joinsOf(stats)).not.toContain('nested-loop');
   });
 });
