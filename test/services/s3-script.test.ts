@@ -3,13 +3,16 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { checkPortIsFree } from '../../local/minio-server.js';
 import { useSandbox } from '../support/sandbox.js';
 import { minioBinary, OTHER_ENDPOINT } from './s3-server.js';
 import { freePort } from './tools.js';
 
 const box = useSandbox();
+
+// A hook has the time that a first build takes.
+beforeAll(() => void (OTHER_ENDPOINT || minioBinary()));
 
 function minioPath() {
   const binary = minioBinary();

@@ -7,11 +7,11 @@ import path from 'node:path';
 /** Test servers are installed once for each machine, outside the checkout. */
 export const TOOLS = process.env.DOVETAIL_TOOLS ?? path.join(os.homedir(), '.cache', 'dovetail-tools');
 
-function isAlive(pid) {
+function isAbandoned(lock) {
   try {
-    return process.kill(pid, 0);
-  } catch {
-    return false;
+    return !process.kill(Number(fs.readlinkSync(lock)), 0);
+  } catch (error) {
+    return error.code === 'ESRCH';
   }
 }
 
@@ -25,8 +25,7 @@ function withLock(lock, work) {
       if (error.code !== 'EEXIST') throw error;
     }
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
-    const owner = fs.lstatSync(lock, { throwIfNoEntry: false }) && Number(fs.readlinkSync(lock));
-    if (owner && !isAlive(owner)) fs.unlinkSync(lock);
+    if (isAbandoned(lock)) fs.unlinkSync(lock);
   }
   try {
     work();
