@@ -36,12 +36,12 @@ export function resumeHint(job: Job, flags: RunFlags): string {
 }
 
 /** Runs some of a job under the flags' limits. Ctrl-C cancels it, and a second one ends the process at once. */
-export async function drive<T>(
+export async function drive(
   job: Job,
   flags: RunFlags,
-  work: (watching: Watching) => Promise<T>,
+  work: (watching: Watching) => Promise<void>,
   mayResume = true,
-): Promise<T> {
+): Promise<void> {
   const controller = new AbortController();
   const interrupt = (signal: NodeJS.Signals) => {
     process.exitCode = 128 + os.constants.signals[signal];
@@ -51,9 +51,7 @@ export async function drive<T>(
   try {
     if (flags.maxCost !== undefined && flags.maxCost !== (await job.state()).maxCost)
       await job.setMaxCost(flags.maxCost);
-    return await withProgress(flags, (onStage) =>
-      work({ signal: controller.signal, attempts: flags.attempts, onStage }),
-    );
+    await withProgress(flags, (onStage) => work({ signal: controller.signal, attempts: flags.attempts, onStage }));
   } catch (error) {
     if (controller.signal.aborted) await job.mark('cancelled');
     await saveFigures(job, flags).catch(() => undefined);

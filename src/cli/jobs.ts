@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { printable } from '../common/printable.js';
+import { printable, shorten } from '../common/printable.js';
 import { withConnection } from './connect.js';
 import { type StoreFlags, wholeNumber, withStoreFlags } from './flags.js';
 import { withExamples } from './help.js';
@@ -22,9 +22,8 @@ export function addJobs(program: Command): void {
       const ids = await listJobs(store, connection.root);
       const lines = await mapParallel(ids.slice(-flags.limit), 16, async (id) => {
         const job = await Job.open(store, connection.root, id);
-        const query = [...printable(job.record.sql.replace(/\s+/g, ' ').trim())];
-        const shown = query.length > QUERY_WIDTH ? [...query.slice(0, QUERY_WIDTH - 1), '…'] : query;
-        return `${id}  ${(await jobStats(job)).state.padEnd(9)}  ${shown.join('')}\n`;
+        const query = shorten(printable(job.record.sql.replace(/\s+/g, ' ').trim()), QUERY_WIDTH);
+        return `${id}  ${(await jobStats(job)).state.padEnd(9)}  ${query}\n`;
       });
       if (ids.length === 0) inform(flags, `there are no jobs in ${connection.root}`);
       if (ids.length > lines.length)

@@ -12,6 +12,11 @@ export function printableLines(text: string): string {
   return text.split('\n').map(printable).join('\n');
 }
 
+export function shorten(text: string, most: number): string {
+  const characters = [...text];
+  return characters.length > most ? `${characters.slice(0, most - 1).join('')}…` : text;
+}
+
 /** Whether stderr is a terminal on which a line can be redrawn. */
 export const IS_LIVE = process.stderr.isTTY === true && process.env.TERM !== 'dumb';
 

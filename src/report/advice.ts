@@ -18,11 +18,11 @@ type Adviser = (stage: StageFacts, facts: Facts) => Advice[];
 const LEAST_ROWS = 100_000;
 const LEAST_TEXT_BYTES = 16 * MB;
 
-const rowsOf = ({ tasks }: StageFacts, figure: 'rowsIn' | 'rowsOut') => sumOf(tasks, (task) => task[figure]);
+const rowsRead = ({ tasks }: StageFacts) => sumOf(tasks, (task) => task.rowsIn);
 const scansOf = ({ fragment }: StageFacts) => sourcesOf(fragment).filter((source) => source.kind === 'scan');
 
 function shuffledJoins(stage: StageFacts): Join[] {
-  return rowsOf(stage, 'rowsIn') >= LEAST_ROWS ? nodesOf(stage.fragment).filter(isShuffledJoin) : [];
+  return rowsRead(stage) >= LEAST_ROWS ? nodesOf(stage.fragment).filter(isShuffledJoin) : [];
 }
 
 /** The table that a side was partitioned straight from, if its keys are columns of that table. */
@@ -101,7 +101,7 @@ const useParquet: Adviser = (stage) =>
 
 const evenOut: Adviser = (stage, { record: { settings } }) => {
   const { tasks, sealed, role } = stage;
-  const [rows, most] = [rowsOf(stage, 'rowsIn'), tasks.reduce((largest, task) => Math.max(largest, task.rowsIn), 0)];
+  const [rows, most] = [rowsRead(stage), tasks.reduce((largest, task) => Math.max(largest, task.rowsIn), 0)];
   if (!sealed || tasks.length < 4 || most < LEAST_ROWS || most < (3 * (rows - most)) / (tasks.length - 1)) return [];
   const wayOut =
     role === 'mapper'

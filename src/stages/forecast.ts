@@ -52,8 +52,6 @@ function forecastStage({ fragment }: Stage, combined: ReadonlySet<number>, setti
 function piecesOf(source: Source, tasks: number, combined: ReadonlySet<number>): number {
   if (source.kind === 'scan' || source.read === 'broadcast') return tasks;
   if (!('partitions' in source.layout)) return source.objects;
-  return (
-    source.objects *
-    Math.min(source.layout.partitions, tasks, combined.has(source.stage) ? Math.sqrt(source.layout.partitions) : tasks)
-  );
+  const { partitions } = source.layout;
+  return source.objects * Math.min(tasks, combined.has(source.stage) ? Math.sqrt(partitions) : partitions);
 }

@@ -27,7 +27,7 @@ export function methodsOf({ fragment }: Stage): JoinMethod[] {
   return nodesOf(fragment).flatMap((node) => (node.kind === 'join' && !node.purpose ? (node.method ?? []) : []));
 }
 
-export function isBroadcast({ output }: Stage): boolean {
+export function isBroadcast({ output }: Pick<Stage, 'output'>): boolean {
   return output.kind === 'plain' && (output.purpose === 'broadcast' || output.purpose === 'bloom');
 }
 

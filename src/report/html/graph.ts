@@ -1,10 +1,13 @@
 import { groupBy } from '../../common/lists.js';
 import { formatBytes, formatCount, sumOf } from '../../common/numbers.js';
+import { shorten } from '../../common/printable.js';
+import { addWork } from '../../job/figures.js';
 import { sourcesOf } from '../../plan/nodes.js';
+import { isBroadcast } from '../../stages/stage.js';
 import { stagesRead } from '../../stages/tasks.js';
 import type { StageFacts } from '../facts.js';
 import { joinsText } from '../summary.js';
-import { html, type Markup, shorten } from './markup.js';
+import { html, type Markup } from './markup.js';
 
 const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN] = [290, 66, 30, 44, 4];
 const LINE_CHARACTERS = 42;
@@ -44,8 +47,8 @@ function node(stage: StageFacts, { x, y }: Point, isBroken: boolean): Markup {
     source.kind === 'scan' ? [`scan ${source.table}`] : [],
   );
   const does = [...tables, ...joinsText(stage.joins)].join(', ');
-  const rows = (figure: 'rowsIn' | 'rowsOut') => sumOf(stage.tasks, (task) => task[figure]);
-  const flow = `${formatCount(rows('rowsIn'), 'row')} → ${formatCount(rows('rowsOut'), 'row')}`;
+  const { rowsIn, rowsOut } = addWork(stage.tasks);
+  const flow = `${formatCount(rowsIn, 'row')} → ${formatCount(rowsOut, 'row')}`;
   const kind = isBroken ? 'broken' : stage.sealed ? '' : 'unfinished';
   return html`<a href="#stage-${stage.id}"><title>${does && `${does}; `}writes ${stage.writes}</title>
 <rect class="node ${kind}" x="${x}" y="${y}" width="${WIDTH}" height="${HEIGHT}" rx="8"/>
@@ -55,7 +58,6 @@ function node(stage: StageFacts, { x, y }: Point, isBroken: boolean): Markup {
 }
 
 function edge(writer: StageFacts, from: Point, to: Point): Markup {
-  const isBroadcast = writer.output.kind === 'plain' && ['broadcast', 'bloom'].includes(writer.output.purpose);
   const label = formatBytes(sumOf(writer.tasks, (task) => task.bytesOut));
   const [x1, y1, y2] = [from.x + WIDTH / 2, from.y + HEIGHT, to.y - 2];
   const x2 = to.x + WIDTH / 2 + Math.sign(from.x - to.x) * (WIDTH / 5);
@@ -64,7 +66,7 @@ function edge(writer: StageFacts, from: Point, to: Point): Markup {
   const path = isNext
     ? html`M${x1} ${y1} C${x1} ${y1 + GAP_Y / 2} ${x2} ${y2 - GAP_Y / 2} ${x2} ${y2}`
     : html`M${from.x + WIDTH} ${y1 - HEIGHT / 2} C${side} ${y1} ${side} ${y2} ${to.x + WIDTH + 2} ${to.y + HEIGHT / 2}`;
-  return html`<path class="edge ${isBroadcast && 'broadcast'}" d="${path}" marker-end="url(#arrow)"/>
+  return html`<path class="edge ${isBroadcast(writer) && 'broadcast'}" d="${path}" marker-end="url(#arrow)"/>
 ${isNext && html`<text class="muted label" x="${(x1 + x2) / 2 + 8}" y="${y1 + GAP_Y / 2 + 2}">${label}</text>`}`;
 }
 

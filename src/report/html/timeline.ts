@@ -1,7 +1,8 @@
 import { clamp, formatCount, formatDuration, indexes } from '../../common/numbers.js';
+import { shorten } from '../../common/printable.js';
 import type { AttemptRecord } from '../../job/records.js';
 import type { StageFacts } from '../facts.js';
-import { html, type Markup, shorten } from './markup.js';
+import { html, type Markup } from './markup.js';
 
 const [WIDTH, LEFT, RIGHT, TOP, GAP] = [1000, 64, 30, 22, 8];
 const [TALLEST_LANE, LEAST_BAND, TALLEST_BAND] = [12, 14, 160];
