@@ -1,9 +1,9 @@
 import * as z from 'zod/mini';
+import { REAL_CLOCK } from '../src/common/clock.js';
 import { messageOf, packError, QueryError, rootCause, unpackError } from '../src/common/errors.js';
 import { sumOf } from '../src/common/numbers.js';
 import { advance } from '../src/job/advance.js';
 import { Budget } from '../src/job/budget.js';
-import { REAL_CLOCK } from '../src/job/clock.js';
 import { createJob } from '../src/job/create.js';
 import { findTaskError, recordFailure, recordingFailure } from '../src/job/failure.js';
 import { Job } from '../src/job/job.js';
@@ -72,6 +72,7 @@ async function start(input: Record<string, unknown>): Promise<Running | Done> {
     'job' in input
       ? await open(parseEvent(z.object({ job: jobId }), input).job)
       : await createJob(new Stores(), deployedStore(), requestFrom(input));
+  for (const warning of job.record.warnings ?? []) log(warning, { job: job.id }, undefined, 'WARN');
   // The state machine learns the job's id only from the reply, so it could not have this failure recorded.
   return recordingFailure(job, () => reply(job));
 }

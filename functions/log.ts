@@ -13,7 +13,12 @@ export function logTo(target: Writable | undefined): void {
 }
 
 /** Writes one line of JSON. */
-export function log(message: string, subject: Subject, details?: object, level: 'INFO' | 'ERROR' = 'INFO'): void {
+export function log(
+  message: string,
+  subject: Subject,
+  details?: object,
+  level: 'INFO' | 'WARN' | 'ERROR' = 'INFO',
+): void {
   const line = { timestamp: new Date().toISOString(), level, message, ...subject, ...details, dovetail: VERSION };
   stream?.write(`${JSON.stringify(line)}\n`);
 }

@@ -1,11 +1,10 @@
 import * as z from 'zod/mini';
 import { QueryError } from '../src/common/errors.js';
 import { parseSize } from '../src/common/numbers.js';
-import { FILE_FORMATS } from '../src/formats/output.js';
+import { destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
 import { parseReadOption, type TableSource } from '../src/formats/read-options.js';
 import type { JobRequest } from '../src/job/create.js';
 import { sqlView } from '../src/job/prepare.js';
-import { MODES } from '../src/job/records.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, withDefaults } from '../src/stages/settings.js';
 import { MOST_PARTITIONS } from '../src/stages/sizing.js';
 import { isS3, resolveUri } from '../src/store/uri.js';
@@ -31,6 +30,12 @@ const schema = z.strictObject({
       mode: z.optional(z.enum(MODES)),
       partitionBy: z.optional(z.array(z.string()).check(z.minLength(1))),
       escapeFormulas: z.optional(z.boolean()),
+      singleFile: z.optional(z.boolean()),
+      delimiter: z.optional(z.string()),
+      header: z.optional(z.boolean()),
+      null: z.optional(z.string()),
+      compression: z.optional(z.string()),
+      maxFileSize: size,
       buckets: z.optional(
         z.strictObject({
           columns: z.array(z.string()).check(z.minLength(1)),
@@ -70,12 +75,12 @@ export function requestFrom(input: unknown): JobRequest {
     const options = Object.entries(read).map(([key, value]) => parseReadOption(key, String(value)));
     return [name, { uri: inS3(uri), options: Object.assign({}, ...options) }];
   });
-  const { uri, format = 'parquet', mode = 'error', ...layout } = typeof output === 'string' ? { uri: output } : output;
+  const { uri, compression, ...options } = typeof output === 'string' ? { uri: output } : output;
   return {
     sql: query,
     view: sqlView(query, new Map(sources)),
     settings: withDefaults(settings, deployedWorkers()),
-    destination: { uri: inS3(uri), format, mode, ...layout },
+    destination: destinationAt(inS3(uri), { ...options, ...parseWriteOptions({ ...options, compression }) }),
     runner: 'stepfunctions',
   };
 }

@@ -18,6 +18,12 @@ type Output = Readonly<{
   mode?: string;
   partitionBy?: readonly string[];
   escapeFormulas?: boolean;
+  singleFile?: boolean;
+  delimiter?: string;
+  header?: boolean;
+  null?: string;
+  compression?: string;
+  maxFileSize?: number | string;
 }>;
 type Settings = Readonly<{
   join?: string;
@@ -34,7 +40,7 @@ export interface DovetailQueryProps extends Omit<sfn.TaskStateBaseProps, 'integr
   readonly query: string;
   /** Each table's `s3://` file, folder or glob, alone or with the options of `--read`. */
   readonly tables: Readonly<Record<string, string | Table>>;
-  /** The `s3://` folder for the result, alone or with the values of the output flags of these names. */
+  /** The `s3://` folder for the result, alone or with the values of the output flags and `--write` keys of these names. */
   readonly output: string | Output;
   /**
    * The values of `--join`, `--partitions`, `--split-size` and `--broadcast-limit`.

@@ -45,7 +45,7 @@ test('_SUCCESS is the last object to be written, and lists the parts', async () 
   const write = job.store.write.bind(job.store);
   let before;
   job.store.write = (key, body) => {
-    if (key.endsWith('_SUCCESS')) before = fs.readdirSync(uri);
+    if (key.endsWith('_SUCCESS')) before = fs.readdirSync(uri).filter((name) => name !== '_dovetail');
     return write(key, body);
   };
   await runJob(job, box.invoker);

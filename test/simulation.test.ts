@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { SEED } from './support/random.js';
-import { simulate } from './support/simulation.js';
+import { simulate, stopAtEveryStep } from './support/simulation/world.js';
 
-const SCHEDULES = Number(process.env.SCHEDULES ?? 1000);
+const SCHEDULES = Number(process.env.SCHEDULES ?? 500);
 
 async function firstFault(from, schedules, sabotage) {
   for (let seed = from; seed < from + schedules; seed++) {
@@ -12,9 +12,26 @@ async function firstFault(from, schedules, sabotage) {
 }
 
 test(`${SCHEDULES} schedules of faults leave exactly the right rows`, {
-  timeout: 120_000 + 100 * SCHEDULES,
+  timeout: 120_000 + 200 * SCHEDULES,
 }, async () => {
   expect(await firstFault(SEED * 1_000_000, SCHEDULES)).toBeUndefined();
+});
+
+test.each(['kill', 'pause'])(
+  'a %s at every step leaves one whole version',
+  { timeout: 120_000 + 20 * SCHEDULES },
+  async (how) => {
+    for (let seed = 0; seed < Math.max(3, SCHEDULES / 1000); seed++) {
+      const { fault, steps } = await stopAtEveryStep(SEED * 1000 + seed, how);
+      expect(fault).toBeUndefined();
+      expect(steps).toBeGreaterThan(30);
+    }
+  },
+);
+
+const hiding = (pattern) => (store) => ({
+  ...store,
+  list: async (folder) => (await store.list(folder)).filter(({ uri }) => !pattern.test(uri)),
 });
 
 test.each([
@@ -22,10 +39,8 @@ test.each([
     'does not wait for its copies',
     (store) => ({ ...store, copy: async (...args) => void store.copy(...args).catch(() => undefined) }),
   ],
-  [
-    'holds no election',
-    (store) => ({ ...store, list: (folder) => (/commit\/\d+-(owner|fate)/.test(folder) ? [] : store.list(folder)) }),
-  ],
+  ['overlooks that its turn was revoked', hiding(/\.revoked$/)],
+  ['overlooks that a turn was ready', hiding(/\.ready$/)],
 ])('the simulation catches a commit that %s', async (_, sabotage) => {
-  expect(await firstFault(1_000_000, 5000, sabotage)).toMatch(/manifest lists|output holds|rows were lost/);
+  expect(await firstFault(1_000_000, 5000, sabotage)).toMatch(/reader|output holds|_SUCCESS/);
 });

@@ -30,7 +30,7 @@ import { mapRows, type RowFor, type Rows } from './user/rows.js';
 
 type Using = readonly Readonly<{ uses: readonly UserFunction[] }>[];
 
-/** Each writes a folder of `part-*` files and `_SUCCESS`, at a path or an `s3://` URI. */
+/** Each writes a folder of `part-*` files and `_SUCCESS`, or with `singleFile` one file, at a path or an `s3://` URI. */
 export type Writer = Readonly<
   Record<'parquet' | 'csv' | 'jsonl', (location: string, options?: WriteOptions) => Promise<WriteResult>>
 >;

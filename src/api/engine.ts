@@ -1,9 +1,9 @@
 // The planner and DuckDB are imported only when an action runs, so that importing the library is quick.
 import { setMaxListeners } from 'node:events';
 import { QueryError } from '../common/errors.js';
+import type { Destination } from '../formats/destination.js';
 import type { JobRequest } from '../job/create.js';
 import type { Job } from '../job/job.js';
-import type { Destination } from '../job/records.js';
 import type { StageProgress, Watching } from '../job/scheduler.js';
 import type { Connection } from '../runners/connection.js';
 import type { Binder, View } from '../sql/binder.js';
@@ -35,6 +35,8 @@ export class Engine {
   refusal?: string;
   /** Where `show` prints. */
   print: (text: string) => void = (text) => console.log(text);
+  /** Where a job's warnings go. */
+  warn: (text: string) => void = (text) => process.emitWarning(text, 'DovetailWarning');
   /** Stands around the running of each action's job, so that a command can watch it and stop it. */
   supervise = (_: Job, run: (watching: Watching) => Promise<void>): Promise<void> => run({});
   private connection?: Promise<Connection>;
@@ -98,6 +100,7 @@ export class Engine {
       checkReachable(destination, this.settings.runner);
       const request = await this.request(frame, destination, { signal, onProgress });
       const job = await createJob(connection.newStore(), connection.root, request);
+      for (const warning of job.record.warnings ?? []) this.warn(warning);
       try {
         await this.supervise(job, (watching) => connection.run(job, alsoWatching(watching, signal, onProgress)));
       } catch (error) {

@@ -57,8 +57,20 @@ export type ReadOptions<S extends Schema | string = Schema | string> = Readonly<
 
 export type WriteOptions = ActionOptions &
   Readonly<{
-    /** What to do if the folder holds files. @default 'error' */
-    mode?: 'error' | 'overwrite' | 'append';
+    /** What to do if the folder holds files. The last replaces only the partitions that get rows. @default 'error' */
+    mode?: 'error' | 'overwrite' | 'append' | 'overwrite-partitions';
+    /** Writes one file of this name, and no folder. A name that ends in `.gz` or `.zst` is compressed. @default false */
+    singleFile?: boolean;
+    /** For CSV. @default ',' */
+    delimiter?: string;
+    /** For CSV. @default true */
+    header?: boolean;
+    /** For CSV: the text that stands for null. @default '' */
+    null?: string;
+    /** The last three are for Parquet alone. @default 'snappy' for Parquet, else 'none' */
+    compression?: 'none' | 'gzip' | 'zstd' | 'snappy' | 'lz4' | 'brotli';
+    /** Only a file of one row is ever larger. @default '512MB' */
+    maxFileSize?: Size;
     /** The columns that become `name=value` folders. */
     partitionBy?: readonly string[];
     /** For CSV: puts an apostrophe before text that a spreadsheet would run. @default false */

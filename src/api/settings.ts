@@ -1,7 +1,14 @@
 import { QueryError } from '../common/errors.js';
 import { formatBytes, MB, parseSize } from '../common/numbers.js';
-import type { FileFormat } from '../formats/output.js';
-import { type Destination, MODES, RUNNERS } from '../job/records.js';
+import {
+  type Destination,
+  destinationAt,
+  type FileFormat,
+  MODES,
+  parseWriteOptions,
+  WRITE_KEYS,
+} from '../formats/destination.js';
+import { RUNNERS } from '../job/records.js';
 import type { ConnectionOptions } from '../runners/connection.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, type Tuning } from '../stages/settings.js';
 import { MOST_PARTITIONS } from '../stages/sizing.js';
@@ -57,23 +64,36 @@ export function sessionSettings(options: SessionOptions): SessionSettings {
 }
 
 export function destinationOf(location: string, format: FileFormat, options: WriteOptions): Destination {
-  knownKeys('write', options, ['mode', 'partitionBy', 'escapeFormulas', 'bucketBy', 'buckets', ...ACTION_KEYS]);
-  const { mode = 'error', partitionBy, escapeFormulas, bucketBy, buckets } = options;
+  knownKeys('write', options, [
+    'mode',
+    'partitionBy',
+    'escapeFormulas',
+    'singleFile',
+    'bucketBy',
+    'buckets',
+    ...WRITE_KEYS,
+    ...ACTION_KEYS,
+  ]);
+  const { mode = 'error', partitionBy, escapeFormulas, singleFile, bucketBy, buckets } = options;
   if (
     partitionBy !== undefined &&
     !(Array.isArray(partitionBy) && partitionBy.every((name) => typeof name === 'string'))
   )
     throw new QueryError('BAD_OPTION', 'partitionBy must be an array of names');
-  if (escapeFormulas !== undefined && typeof escapeFormulas !== 'boolean')
-    throw new QueryError('BAD_OPTION', 'escapeFormulas must be true or false');
+  for (const key of ['escapeFormulas', 'singleFile', 'header'] as const)
+    if (options[key] !== undefined && typeof options[key] !== 'boolean')
+      throw new QueryError('BAD_OPTION', `${key} must be true or false`);
+  if (options.null !== undefined && typeof options.null !== 'string')
+    throw badOption('null', options.null, 'some text');
   if ((bucketBy ?? buckets) !== undefined && !(Array.isArray(bucketBy) && buckets !== undefined))
     throw new QueryError('BAD_OPTION', 'a bucketed table needs both bucketBy, an array of names, and buckets');
-  return {
-    uri: resolveUri(someText('a location', location)),
+  return destinationAt(someText('a location', location), {
+    ...parseWriteOptions(options),
+    singleFile,
     format,
     mode: oneOf('mode', mode, MODES),
     partitionBy: partitionBy && [...atLeastOne('partitionBy', partitionBy)],
     escapeFormulas,
     buckets: bucketBy && { columns: [...new Set(atLeastOne('bucketBy', bucketBy))], count: count('buckets', buckets) },
-  };
+  });
 }

@@ -13,6 +13,7 @@ export function addClean(program: Command): void {
   withStoreFlags(command).action((id: string, flags: StoreFlags & Readonly<{ forget?: boolean }>) =>
     withJob(id, flags, async (job) => {
       await job.clean();
+      await (await import('../job/commit.js')).settleCommit(job);
       if (flags.forget) await job.store.deleteFolder(job.paths.records);
       inform(flags, `removed the shuffle data${flags.forget ? ' and the records' : ''} of job ${id}`);
     }),

@@ -3,6 +3,7 @@ import type { Job } from '../job/job.js';
 import { Connection, checkReachable } from '../runners/connection.js';
 import type { QueryFlags, RunFlags } from './flags.js';
 import { isJobFile, jobRequest } from './request.js';
+import { warn } from './terminal.js';
 
 // Each command imports the engine only when it runs, so that `--help` is quick and workers can start first.
 
@@ -39,8 +40,15 @@ export async function withRequest(
   return withJobFile(query, flags, connection, false, use);
 }
 
-export async function planJob(request: JobRequest, connection: Connection): Promise<Job> {
+export async function planJob(request: JobRequest, connection: Connection, flags: RunFlags): Promise<Job> {
   checkReachable(request.destination, request.runner);
-  const { createJob } = await import('../job/create.js');
-  return createJob(connection.newStore(), connection.root, request);
+  const [{ createJob }, { checkFigureFiles }] = await Promise.all([
+    import('../job/create.js'),
+    import('./side-files.js'),
+  ]);
+  const checkInputs = (inputs: readonly string[]) =>
+    checkFigureFiles(flags, { inputs, destination: request.destination });
+  const job = await createJob(connection.newStore(), connection.root, { ...request, checkInputs });
+  for (const warning of job.record.warnings ?? []) warn(warning);
+  return job;
 }

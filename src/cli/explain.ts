@@ -3,7 +3,7 @@ import { printableLines } from '../common/printable.js';
 import { withConnection, withRequest } from './connect.js';
 import { type QueryFlags, withQueryOrJobFlags } from './flags.js';
 import { withExamples } from './help.js';
-import { inform, print } from './terminal.js';
+import { inform, print, warn } from './terminal.js';
 
 export function addExplain(program: Command): void {
   const command = program
@@ -21,7 +21,8 @@ export function addExplain(program: Command): void {
         inform(flags, 'explain runs no job, so it writes no --stats or --report');
       await withRequest(query, flags, connection, async (request) => {
         const prepared = await prepareQuery(connection.newStore(), request, new Date());
-        const stages = expectedStages(prepared.query, request.settings, request.destination?.format);
+        const stages = expectedStages(prepared.query, request.settings, request.destination);
+        for (const warning of prepared.warnings) warn(warning);
         await print(printableLines(explainStages(stages, request.settings)));
       });
     }),

@@ -8,10 +8,11 @@ import { readResult } from '../job/result.js';
 import type { Watching } from '../job/scheduler.js';
 import type { Connection } from '../runners/connection.js';
 import { planJob } from './connect.js';
-import { checkWritable, saveFigures, sayTotals } from './figures.js';
+import { saveFigures, sayTotals } from './figures.js';
 import { printFormat, type RunFlags } from './flags.js';
 import { printRows } from './print-rows.js';
 import { withProgress } from './progress.js';
+import { checkFigureFiles, checkWritable } from './side-files.js';
 import { inform, print, say } from './terminal.js';
 
 /** Fails before the job runs, not after, for flags that could not be obeyed. */
@@ -42,6 +43,7 @@ export async function drive(
   work: (watching: Watching) => Promise<void>,
   mayResume = true,
 ): Promise<void> {
+  await checkFigureFiles(flags, job.record);
   const controller = new AbortController();
   const interrupt = (signal: NodeJS.Signals) => {
     process.exitCode = 128 + os.constants.signals[signal];
@@ -81,7 +83,7 @@ export async function runToEnd(job: Job, connection: Connection, flags: RunFlags
 }
 
 export async function runRequest(request: JobRequest, connection: Connection, flags: RunFlags): Promise<void> {
-  const job = await planJob(request, connection);
+  const job = await planJob(request, connection, flags);
   await runToEnd(job, connection, flags).catch(async (error: unknown) => {
     // Bad data or code would fail again, so there is nothing to resume.
     if (error instanceof QueryError && ['BAD_DATA', 'INPUT_CHANGED', 'USER_CODE'].includes(error.code))

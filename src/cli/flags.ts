@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { MB, parseSize } from '../common/numbers.js';
-import { FILE_FORMATS, type FileFormat } from '../formats/output.js';
-import { type Destination, MODES, RUNNERS, type Runner } from '../job/records.js';
+import { FILE_FORMATS, type FileFormat, MODES, type Mode } from '../formats/destination.js';
+import { RUNNERS, type Runner } from '../job/records.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, type Tuning } from '../stages/settings.js';
 import { MOST_PARTITIONS } from '../stages/sizing.js';
 
@@ -35,7 +35,9 @@ export type QueryFlags = RunFlags &
     read?: string[];
     out?: string;
     format?: FileFormat | 'table';
-    mode: Destination['mode'];
+    mode: Mode;
+    singleFile?: boolean;
+    write?: string[];
     partitionBy?: string;
     escapeFormulas?: boolean;
     bucketBy?: string;
@@ -94,7 +96,7 @@ export function withStoreFlags(command: Command): Command {
       '--config <file>',
       'settings for the flags that are not given, after DOVETAIL_* (default: dovetail.config.json)',
     )
-    .option('-q, --quiet', 'print only results and errors');
+    .option('-q, --quiet', 'print only results, warnings and errors');
 }
 
 export function withRunFlags(command: Command): Command {
@@ -171,6 +173,12 @@ export function withJobFlags(command: Command): Command {
     .option(
       '--partition-by <columns>',
       'write a name=value folder for each value of these columns, separated by commas',
+    )
+    .option('--single-file', 'write one file named by --out, whose extension gives the format and compression')
+    .option(
+      '--write <key=value>',
+      'how to write files: delimiter, header, null, compression, maxFileSize (repeatable)',
+      repeatable,
     )
     .option('--escape-formulas', 'in CSV files, put an apostrophe before text that a spreadsheet would run')
     .option('--bucket-by <columns>', 'write a table bucketed and sorted by these columns, separated by commas')

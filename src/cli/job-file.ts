@@ -14,6 +14,7 @@ import { describeThrown } from '../worker/user/failure.js';
 import { runAction } from './finish.js';
 import type { QueryFlags } from './flags.js';
 import { jobArguments, requestOptions, tableSources } from './request.js';
+import { warn } from './terminal.js';
 
 /**
  * Calls `use` with the request for the frame that a job file returns, if it returns one.
@@ -26,7 +27,7 @@ export async function withJobFile(
   mayRun: boolean,
   use: (request: JobRequest) => Promise<void>,
 ): Promise<void> {
-  const options = requestOptions(flags, connection);
+  const options = requestOptions(flags, connection, file);
   const args = jobArguments(flags);
   const session = openSession(flags, connection);
   const { engine } = session;
@@ -59,6 +60,7 @@ function openSession(flags: QueryFlags, connection: Connection): Session {
   engine.supervise = (job, run) => runAction(job, flags, run);
   // Each action that is running listens for Ctrl-C.
   process.setMaxListeners(0);
+  engine.warn = warn;
   engine.print = (text) => process.stdout.write(`${text}\n`);
   for (const [name, source] of tableSources(flags)) {
     const open = fileTable(name, source);

@@ -14,7 +14,7 @@ export function addPlan(program: Command): void {
       const [{ checkRunFlags }, { saveFigures }] = await Promise.all([import('./finish.js'), import('./figures.js')]);
       await checkRunFlags(flags, flags.runner);
       await withRequest(query, flags, connection, async (request) => {
-        const job = await planJob(request, connection);
+        const job = await planJob(request, connection, flags);
         if ((flags.stats ?? flags.report) !== undefined) await saveFigures(job, flags);
         await print(`${job.id}\n`);
       });

@@ -1,11 +1,12 @@
 // From the flags of a query to the request for its job.
 import fs from 'node:fs/promises';
+import path from 'node:path';
 import { messageOf, QueryError, suggest } from '../common/errors.js';
 import { uniqueBy } from '../common/lists.js';
 import { foldName, sameName } from '../common/quote.js';
+import { type Destination, destinationAt, parseWriteOption } from '../formats/destination.js';
 import { parseReadOption, type TableSource } from '../formats/read-options.js';
 import type { JobRequest } from '../job/create.js';
-import type { Destination } from '../job/records.js';
 import type { Connection } from '../runners/connection.js';
 import { withDefaults } from '../stages/settings.js';
 import { resolveUri } from '../store/uri.js';
@@ -19,17 +20,26 @@ export async function jobRequest(
   if (flags.arg) throw new QueryError('BAD_OPTION', 'only a job file takes --arg; leave it out');
   if (await isJobFile(query)) throw new QueryError('BAD_OPTION', `${query} is a job file; use "dovetail run"`);
   const [sql, { sqlView }] = await Promise.all([queryText(query, flags.file), import('../job/prepare.js')]);
-  return { sql, view: sqlView(sql, tableSources(flags)), ...requestOptions(flags, connection) };
+  return { sql, view: sqlView(sql, tableSources(flags)), ...requestOptions(flags, connection, flags.file) };
 }
 
-/** What the flags decide, whether the job is a query or a file. */
-export function requestOptions(flags: QueryFlags, connection: Connection): Omit<JobRequest, 'sql' | 'view'> {
+/** What the flags decide, whether the job is a query or a job file. `file` is the one that it was read from. */
+export function requestOptions(
+  flags: QueryFlags,
+  connection: Connection,
+  file?: string,
+): Omit<JobRequest, 'sql' | 'view'> {
   const { runner, format, out } = flags;
   const print = out === undefined ? format : undefined;
   return {
     settings: withDefaults(flags, connection.workers()),
     inspector: connection.inspector,
     destination: destination(flags),
+    // A table that this query leaves unused is still not the user's to lose.
+    sources: [
+      ...(file === undefined ? [] : [path.resolve(file)]),
+      ...[...tableSources(flags).values()].map(({ uri }) => uri),
+    ],
     runner,
     print,
   };
@@ -86,7 +96,7 @@ export function tableSources({ table = [], read = [] }: QueryFlags): Map<string,
 }
 
 function destination(flags: QueryFlags): Destination | undefined {
-  const { out, format, mode, bucketBy, buckets: count, escapeFormulas } = flags;
+  const { out, format, mode, bucketBy, buckets: count, escapeFormulas, singleFile, write } = flags;
   const partitionBy = flags.partitionBy === undefined ? undefined : columnList(flags.partitionBy);
   const buckets = bucketBy !== undefined && count !== undefined ? { columns: columnList(bucketBy), count } : undefined;
   if ((bucketBy ?? count) !== undefined && (!buckets || out === undefined)) {
@@ -96,11 +106,13 @@ function destination(flags: QueryFlags): Destination | undefined {
     );
   }
   if (out === undefined) {
-    if (partitionBy || escapeFormulas)
-      throw new QueryError(
-        'BAD_OPTION',
-        `${partitionBy ? '--partition-by' : '--escape-formulas'} is for files; add --out FOLDER`,
-      );
+    const [flag] = [
+      partitionBy && '--partition-by',
+      escapeFormulas && '--escape-formulas',
+      singleFile && '--single-file',
+      write && '--write',
+    ].filter(Boolean);
+    if (flag) throw new QueryError('BAD_OPTION', `${flag} is for files; add --out ${singleFile ? 'FILE' : 'FOLDER'}`);
     if (format === 'parquet')
       throw new QueryError(
         'BAD_OPTION',
@@ -110,7 +122,20 @@ function destination(flags: QueryFlags): Destination | undefined {
   }
   if (format === 'table')
     throw new QueryError('BAD_OPTION', '--format table is for the terminal; with --out, choose parquet, csv or jsonl');
-  return { uri: resolveUri(out), format: format ?? 'parquet', mode, buckets, partitionBy, escapeFormulas };
+  const options = (write ?? []).map((flag) => {
+    const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(flag) ?? [];
+    if (!key) throw new QueryError('BAD_OPTION', `cannot read "--write ${flag}"; write --write KEY=VALUE`);
+    return parseWriteOption(key, value);
+  });
+  return destinationAt(out, {
+    ...Object.assign({}, ...options),
+    format,
+    mode,
+    singleFile,
+    buckets,
+    partitionBy,
+    escapeFormulas,
+  });
 }
 
 function columnList(text: string): string[] {

@@ -14,3 +14,8 @@ export function say(text: string): void {
 export function inform({ quiet }: Readonly<{ quiet?: boolean }>, text: string): void {
   if (!quiet) say(text);
 }
+
+/** Even `--quiet` leaves these in. */
+export function warn(text: string): void {
+  say(`warning: ${text}`);
+}

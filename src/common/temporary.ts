@@ -17,6 +17,17 @@ export function temporaryPath(name: string): string {
   return path.join(fs.realpathSync(os.tmpdir()), `${namePrefix()}${process.pid}-${name}`);
 }
 
+/** Names this process, so that another on the same host can tell when it has ended. */
+export function processName(): string {
+  return `${namePrefix()}${process.pid}`;
+}
+
+/** False for a process of another host, of which nothing is known. */
+export function hasEnded(name: string): boolean {
+  const pid = new RegExp(`^${namePrefix()}(\\d+)(-|$)`).exec(name)?.[1];
+  return pid !== undefined && isDead(Number(pid));
+}
+
 let swept: Promise<void> | undefined;
 
 /** Makes an empty folder, which the caller removes. A process's first call also removes those of dead processes. */
@@ -28,11 +39,7 @@ export async function temporaryFolder(): Promise<string> {
 }
 
 async function sweep(): Promise<void> {
-  const pattern = new RegExp(`^${namePrefix()}(\\d+)-`);
-  const abandoned = (await fs.promises.readdir(os.tmpdir())).filter((name) => {
-    const owner = pattern.exec(name)?.[1];
-    return owner !== undefined && isDead(Number(owner));
-  });
+  const abandoned = (await fs.promises.readdir(os.tmpdir())).filter(hasEnded);
   await Promise.allSettled(
     abandoned.map((name) => fs.promises.rm(path.join(os.tmpdir(), name), { recursive: true, force: true })),
   );

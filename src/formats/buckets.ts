@@ -2,9 +2,7 @@
 import * as z from 'zod/mini';
 import { sameName } from '../common/quote.js';
 import { DUCKDB_VERSION } from '../common/version.js';
-import { readJsonIfPresent } from '../store/json.js';
-import type { ObjectStore } from '../store/object-store.js';
-import { joinUri } from '../store/uri.js';
+import { parseJson } from '../store/json.js';
 import type { Field } from './table.js';
 
 export const BUCKETS_FILE = '_BUCKETS';
@@ -28,11 +26,8 @@ export function describeBuckets(keys: Bucketing['keys'], buckets: number, files:
 }
 
 /** Undefined if there is none, or none that this release can rely on; the table is then read as a plain one. */
-export async function readBucketing(store: ObjectStore, folder: string): Promise<Bucketing | undefined> {
-  const found = await readJsonIfPresent(store, joinUri(folder, BUCKETS_FILE)).catch((error: unknown) => {
-    if (!(error instanceof SyntaxError)) throw error;
-  });
-  const { data } = schema.safeParse(found);
+export function parseBucketing(text: string | undefined): Bucketing | undefined {
+  const { data } = schema.safeParse(parseJson(text));
   return data?.files.every(({ bucket }) => bucket < data.buckets) ? data : undefined;
 }
 

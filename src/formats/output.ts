@@ -1,13 +1,29 @@
 import { present } from '../common/errors.js';
 import { quoteName, quoteText } from '../common/quote.js';
 import type { Database } from '../duckdb/database.js';
-import { columnSql } from '../plan/expr.js';
+import { type Column, columnSql } from '../plan/expr.js';
 import type { ResultColumn } from '../plan/nodes.js';
 import { containsType, NULL_TYPE, replaceTypes, shapeOf } from '../plan/types.js';
+import type { Destination, FileFormat, WriteOptions } from './destination.js';
 import { OUTPUT_GROUPS, rowGroupOptions } from './write-buffers.js';
 
-export const FILE_FORMATS = ['parquet', 'csv', 'jsonl'] as const;
-export type FileFormat = (typeof FILE_FORMATS)[number];
+/** A file in scratch space that is bound for `folder` below the destination. */
+export type OutputFile = Readonly<{
+  uri: string;
+  size: number;
+  rows: number;
+  folder: string;
+  /** As it was stored. */
+  etag?: string;
+  /** CRC-32 of its bytes. S3's ETag serves in its place, except for a single file. */
+  checksum?: number;
+  /** Of a bucket's footer. */
+  fingerprint?: string;
+  /** The places of the BIGINT columns whose values may not all fit a DOUBLE. */
+  mayBeHuge?: readonly number[];
+}>;
+
+export type FileOptions = Pick<Destination, 'format' | 'escapeFormulas' | keyof WriteOptions>;
 
 /** The type that stands in for one that Parquet would round, truncate or refuse. */
 function parquetStandIn(type: string): string | undefined {
@@ -37,22 +53,53 @@ export async function writeOutputFile(
   sql: string,
   result: readonly ResultColumn[],
   file: string,
-  {
-    format,
-    header = true,
-    escapeFormulas,
-  }: Readonly<{ format: FileFormat; header?: boolean; escapeFormulas?: boolean }>,
+  options: FileOptions,
 ): Promise<number> {
+  const { format, escapeFormulas } = options;
   const items = result.map((item) =>
     escapeFormulas
       ? `${inertValue(item)} AS ${quoteName(item.name.replace(FORMULA, "'$&"))}`
       : `${outputValue(item, format)} AS ${quoteName(item.name)}`,
   );
-  const options = { parquet: 'FORMAT parquet', csv: `FORMAT csv, HEADER ${header}`, jsonl: 'FORMAT json' }[format];
   const columns = result.map(({ column }) => column);
   const groups = format === 'parquet' ? await rowGroupOptions(database, columns, OUTPUT_GROUPS) : [];
   const [rows] = await database.texts(
-    `COPY (SELECT ${items.join(', ')} FROM (${sql})) TO ${quoteText(file)} (${[options, ...groups].join(', ')})`,
+    `COPY (SELECT ${items.join(', ')} FROM (${sql})) TO ${quoteText(file)} (${[...copyOptions(options, columns), ...groups].join(', ')})`,
   );
   return Number(present(rows));
+}
+
+function copyOptions(options: FileOptions, columns: readonly Column[]): string[] {
+  const { format, delimiter = ',', header = true, null: marker = '', compression } = options;
+  const codec = compression ?? (format === 'parquet' ? 'snappy' : 'none');
+  const packing = `COMPRESSION ${codec === 'none' ? 'uncompressed' : codec}`;
+  switch (format) {
+    case 'parquet': {
+      // GeoParquet's metadata is left out of a file that has no shape in it, which would then be read as BLOB.
+      const hasShapes = columns.some((column) => containsType(column.type, (type) => type.startsWith('GEOMETRY')));
+      return ['FORMAT parquet', packing, ...(hasShapes ? ["GEOPARQUET_VERSION 'BOTH'"] : [])];
+    }
+    case 'csv':
+      return [
+        'FORMAT csv',
+        packing,
+        `HEADER ${header}`,
+        `DELIMITER ${quoteText(delimiter)}`,
+        `NULLSTR ${quoteText(marker)}`,
+      ];
+    case 'jsonl':
+      return ['FORMAT json', packing];
+  }
+}
+
+/** SQL for the rows of a local file that `writeOutputFile` wrote. CSV gives them as text. */
+export function readOutputFile(file: string, options: FileOptions): string {
+  const { format, delimiter = ',', header = true, null: marker = '', compression = 'none' } = options;
+  const packing = `compression = '${compression === 'none' ? 'uncompressed' : compression}'`;
+  const csv = `header = ${header}, delim = ${quoteText(delimiter)}, nullstr = ${quoteText(marker)}, all_varchar = true`;
+  return {
+    parquet: `read_parquet(${quoteText(file)})`,
+    csv: `read_csv(${quoteText(file)}, ${csv}, ${packing})`,
+    jsonl: `read_json(${quoteText(file)}, ${packing})`,
+  }[format];
 }

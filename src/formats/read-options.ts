@@ -55,10 +55,10 @@ export const READ_KEYS = [
   'schema',
 ];
 
-/** One `KEY=VALUE` of `--read`. */
-export function parseReadOption(key: string, value: string): ReadOptions {
+/** One `KEY=VALUE` of `--read`, or of another `flag` that shares the key. */
+export function parseReadOption(key: string, value: string, flag = 'read'): ReadOptions {
   const refuse = (expected: string) =>
-    new QueryError('BAD_OPTION', `the read option ${key} cannot be "${value}"; use ${expected}`);
+    new QueryError('BAD_OPTION', `the ${flag} option ${key} cannot be "${value}"; use ${expected}`);
   switch (key) {
     case 'format': {
       const format = formatNamed(value);

@@ -2,6 +2,7 @@ import { QueryError } from '../common/errors.js';
 import { type Database, DuckError } from '../duckdb/database.js';
 import type { Column, Expr, Figures } from '../plan/expr.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
+import type { Input } from './folder/guards.js';
 import type { ReadOptions } from './read-options.js';
 import type { SegmentRun } from './segment.js';
 import type { Inspector } from './text/inspect.js';
@@ -49,6 +50,9 @@ export interface Table {
   readonly name: string;
   readonly fields: readonly Field[];
   readonly rows: number;
+  /** Set if it is made of the user's files. */
+  readonly input?: Input;
+  readonly warnings?: readonly string[];
   /** Set if every piece has a bucket. It is sorted if no bucket has more than one file. */
   readonly buckets?: Readonly<{ keys: readonly string[]; count: number; sorted: boolean }>;
   /** The pieces that may hold a row for which all the conditions are true, in table order. */
@@ -70,6 +74,8 @@ export type Opening = TextSettings &
     name: string;
     uri: string;
     files: readonly ObjectInfo[];
+    /** The text of a file such as `_BUCKETS` in the table's folder. */
+    metadata(name: string): Promise<string | undefined>;
     options: ReadOptions;
     store: ObjectStore;
     database: Database;

@@ -8,7 +8,7 @@ import { nextStage } from '../stages/next-stage.js';
 import type { Split } from '../stages/splits.js';
 import { isRewritten, keepSegments, planTasks, stagesRead } from '../stages/tasks.js';
 import { jsonBody } from '../store/json.js';
-import { commitOutput, confirmMarker } from './commit.js';
+import { type Committing, commitOutput, settleCommit } from './commit.js';
 import { type Job, type JobState, tasksIn } from './job.js';
 import { randomName } from './paths.js';
 import type { SealRecord, StageRecord, SuccessRecord, TaskResult } from './records.js';
@@ -22,9 +22,10 @@ const PARALLEL_READS = 48;
  * Moves a job on as far as it can go without running a task: seals a finished stage, plans the next, and commits the
  * output after the last. Calling it again, or from two processes at once, does no harm.
  */
-export async function advance(job: Job): Promise<Next> {
+export async function advance(job: Job, committing: Committing = {}): Promise<Next> {
   const state = await job.state();
-  if (state.success) return finish(job, state);
+  // Its driver may have died before it cleared the output's log.
+  if (state.success) return settleCommit(job, committing).then(() => finish(job, state));
   if (state.cleaned) throw job.scratchGone();
   if (state.cancelled) throw job.wasCancelled();
   job.checkRunnable();
@@ -36,7 +37,7 @@ export async function advance(job: Job): Promise<Next> {
     if (tasks.length > 0) return { done: false, stage: current, tasks };
     seal = await sealStage(job, current);
   }
-  if (current && seal && !current.rest) return succeed(job, seal);
+  if (current && seal && !current.rest) return succeed(job, seal, committing);
   const stage = await planStage(job, current && seal && { ...current, seal });
   return { done: false, stage, tasks: indexes(tasksIn(stage)) };
 }
@@ -45,7 +46,7 @@ export async function advance(job: Job): Promise<Next> {
 async function planStage(job: Job, last?: StageRecord & Readonly<{ seal: SealRecord }>): Promise<StageRecord> {
   const { query, settings, destination } = job.record;
   const earlier = last ? [...last.earlier, last.seal.winners] : [];
-  const cut = nextStage(query, last && { ...last, counted: last.seal.counted }, settings, destination?.format);
+  const cut = nextStage(query, last && { ...last, counted: last.seal.counted }, settings, destination);
   const { stage } = cut;
 
   const stored = { splits: new Map<number, Split[]>(), runs: new Map<number, (SegmentRun | undefined)[]>() };
@@ -102,23 +103,28 @@ async function inheritedResults(job: Job, { stage: { fragment }, earlier }: Stag
   }));
 }
 
-async function succeed(job: Job, last: SealRecord): Promise<Next> {
+async function succeed(job: Job, last: SealRecord, committing: Committing): Promise<Next> {
   const { destination } = job.record;
-  try {
-    const manifest = destination && (await commitOutput(job, destination, last));
+  const record = async (replacedFiles?: number) => {
     const { puts, gets } = job.store.takeRequests();
-    const record: SuccessRecord = { endedAt: new Date().toISOString(), manifest, requests: { puts: puts + 1, gets } };
-    if (manifest || !destination) await job.settle('success', record);
+    await job.settle<SuccessRecord>('success', {
+      endedAt: new Date().toISOString(),
+      replacedFiles,
+      requests: { puts: puts + 1, gets },
+    });
+  };
+  try {
+    await (destination ? commitOutput(job, destination, last, record, committing) : record());
   } catch (error) {
     if (!(await job.hasSucceeded())) throw error;
+    await settleCommit(job, committing);
   }
   return finish(job, await job.state());
 }
 
 /** Without a destination the scratch folder holds the result, and whoever reads that removes it. */
-async function finish(job: Job, { keep, success }: JobState): Promise<Next> {
+async function finish(job: Job, { keep }: JobState): Promise<Next> {
   const { destination } = job.record;
-  if (destination) await confirmMarker(job, destination, present(success?.manifest));
   if (destination && !keep) await job.removeScratch();
   return { done: true };
 }

@@ -1,9 +1,10 @@
 // A task's result tells only of the attempt that won. The others are known to their driver alone, which stores them.
+
+import type { Clock } from '../common/clock.js';
 import { messageOf } from '../common/errors.js';
 import { mapParallel } from '../common/parallel.js';
 import { jsonBody, readJson } from '../store/json.js';
 import { baseName } from '../store/uri.js';
-import type { Clock } from './clock.js';
 import type { Job } from './job.js';
 import { randomName } from './paths.js';
 import type { AttemptRecord } from './records.js';

@@ -1,7 +1,7 @@
+import type { Clock } from '../common/clock.js';
 import { QueryError } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
 import { estimateUsd } from '../stages/cost.js';
-import type { Clock } from './clock.js';
 import { coordinatorRequests, type Job } from './job.js';
 import type { TaskFigures } from './records.js';
 

@@ -1,156 +1,90 @@
 // Tasks never write to the destination, so no late or duplicate attempt can change what a reader sees. Any number of
-// drivers may run a commit, at once or after a crash: they elect whose results to use, and whether to publish or undo
-// the copies. docs/reliability.md says what a reader sees meanwhile.
-import { uniqueBy } from '../common/lists.js';
-import { sumOf } from '../common/numbers.js';
+// drivers may come to commit a job, at once or after a crash, and the result of one of them stands.
+import { type Clock, REAL_CLOCK } from '../common/clock.js';
+import { present } from '../common/errors.js';
 import { mapParallel } from '../common/parallel.js';
-import { elect } from '../store/elect.js';
-import { jsonBody } from '../store/json.js';
-import { type ObjectInfo, ObjectMissingError } from '../store/object-store.js';
-import { baseName, joinUri } from '../store/uri.js';
-import { describeLayout, layoutFiles, type Part, refuseOccupied } from './destination.js';
+import { processName } from '../common/temporary.js';
+import { checksumOf } from '../formats/checksum.js';
+import type { Destination } from '../formats/destination.js';
+import { changeFor } from '../formats/folder/change.js';
+import { dataFiles } from '../formats/folder/check.js';
+import { commitToFolder, tidyAfterJob, tidyFolder } from '../formats/folder/commit.js';
+import { isUnfinished } from '../formats/folder/log.js';
+import { tablesAbove } from '../formats/folder/names.js';
+import { commitSingleFile } from '../formats/folder/single-file.js';
+import { readSnapshot, type Snapshot } from '../formats/folder/snapshot.js';
+import type { Writer } from '../formats/folder/turn.js';
+import type { OutputFile } from '../formats/output.js';
+import { type ObjectStore, sameEtag } from '../store/object-store.js';
+import { isS3, isWithin } from '../store/uri.js';
+import { withOldMarker } from './format-1.js';
 import type { Job } from './job.js';
-import { randomName } from './paths.js';
-import type { Destination, Manifest, SealRecord, TaskResult } from './records.js';
+import type { SealRecord } from './records.js';
 
-/** The version of the JSON in `_SUCCESS`. */
-const MANIFEST_FORMAT = 1;
-const PARALLEL_COPIES = 32;
+/** The signal ends only a wait for another job's commit. */
+export type Committing = Readonly<{ clock?: Clock; signal?: AbortSignal }>;
 
-/** One try at a commit. Its files have names of their own, so that undoing it cannot touch those of a later one. */
-type Round = Readonly<{ job: Job; destination: Destination; number: number; parts: readonly Part[] }>;
+function writerFor(store: ObjectStore, job: string, { clock = REAL_CLOCK, signal }: Committing): Writer {
+  return { store, job, clock, signal, process: processName() };
+}
 
-const markerOf = ({ uri }: Destination) => joinUri(uri, '_SUCCESS');
-const oldMarkerOf = ({ paths }: Job) => paths.scratch('commit', 'old-marker');
-
-/**
- * Puts the result in place. Returns its manifest, or nothing if another driver has seen the job through.
- *
- * Only a round's owner can undo it, and others copy only once it is sure to be published. So no copy, however slow,
- * lands in a round that was undone.
- */
+/** Puts the result in place and calls `succeed`, unless another driver has done both. */
 export async function commitOutput(
   job: Job,
   destination: Destination,
   seal: SealRecord,
-): Promise<Manifest | undefined> {
-  job.hasUnconfirmedMarker = true;
-  const vote = (name: string, proposal: string) => elect(job.store, job.paths.scratch('commit', name), proposal);
-  const bid = [randomName(), ...seal.winners.split('/')].join('+');
-  for (let number = 1; ; number++) {
-    const owner = await vote(`${number}-owner`, bid);
-    if (owner !== bid && (await vote(`${number}-fate`, 'publish')) === 'undo') continue;
-    const found = await job.store.list(destination.uri);
-    // The votes go with the scratch data, so what was read there counts only if the job has not succeeded since.
-    if (await job.hasSucceeded()) return undefined;
-    const results = await job.winners({ winners: owner.split('+').slice(1).join('/') });
-    const round = { job, destination, number, parts: partsOf(job, destination, results, number) };
-    const { stale, others } = sortOut(round, found);
-    if (destination.mode === 'error')
-      refuseOccupied(
-        destination.uri,
-        others.filter(({ uri }) => !baseName(uri).startsWith('.')),
-      );
-
-    const failure = await copyParts(round, found).then(
-      () => undefined,
-      (error: unknown) => ({ error }),
-    );
-    const fate = owner === bid ? await vote(`${number}-fate`, failure ? 'undo' : 'publish') : 'publish';
-    const old = await readIfPresent(job, oldMarkerOf(job));
-    if (await job.hasSucceeded()) return undefined;
-    if (!failure) return publish(round, destination.mode === 'overwrite' ? [...stale, ...others] : stale, old);
-    if (fate === 'undo') await undo(round, stale, old);
-    throw failure.error;
-  }
-}
-
-function partsOf(job: Job, { format, buckets }: Destination, results: readonly TaskResult[], round: number): Part[] {
-  const written = results.flatMap(({ files = [] }, task) => files.map((file) => ({ file, task })));
-  const filled = written.filter(({ file }) => file.rows > 0);
-  const digits = Math.max(5, String(written.length).length);
-  return (filled.length > 0 ? filled : written.slice(0, 1)).map(({ file, task }, i) => {
-    const base = `part-${String(buckets ? task : i).padStart(digits, '0')}-${job.id}${round > 1 ? `-${round}` : ''}.${format}`;
-    return { file, name: file.folder ? `${file.folder}/${base}` : base, bucket: task };
+  succeed: (replacedFiles?: number) => Promise<void>,
+  committing: Committing,
+): Promise<void> {
+  const files = (await job.winners(seal)).map((result) => result.files ?? []);
+  await checkStored(job, seal.folder, files.flat());
+  if (destination.singleFile) return succeed(await commitSingleFile(job.store, destination, present(files.flat()[0])));
+  const result = { job: job.id, destination, columns: job.record.query.result, files };
+  await commitToFolder(writerFor(job.store, job.id, committing), {
+    folder: destination.uri,
+    decide: async (snapshot, turn) => changeFor(result, await withOldMarker(job, destination, snapshot), turn),
+    isDone: () => job.hasSucceeded(),
+    onPublished: (change) => succeed(change && dataFiles(destination.uri, change.removed).length),
   });
 }
 
-/** What else the folder holds: what this job's earlier rounds left, and all that is not this job's. */
-function sortOut(
-  { job, destination, number }: Round,
-  found: readonly ObjectInfo[],
-): Record<'stale' | 'others', ObjectInfo[]> {
-  const rewritten = new Set([markerOf(destination), ...layoutFiles(destination)]);
-  const roundOf = ({ uri }: ObjectInfo) => {
-    const [, suffix] = baseName(uri).split(`-${job.id}`);
-    return suffix === undefined ? undefined : Number(/^-(\d+)/.exec(suffix)?.[1] ?? 1);
-  };
-  return {
-    stale: found.filter((object) => (roundOf(object) ?? Infinity) < number),
-    others: found.filter((object) => roundOf(object) === undefined && !rewritten.has(object.uri)),
-  };
-}
-
-/** The old `_SUCCESS` is put aside first, so that it never vouches for a folder that is half old and half new. */
-async function copyParts({ job, destination, parts }: Round, found: readonly ObjectInfo[]): Promise<void> {
-  const { store } = job;
-  const marker = markerOf(destination);
-  const old = found.some(({ uri }) => uri === marker) ? await readIfPresent(job, marker) : undefined;
-  if (old && parseManifest(old)?.job !== job.id) {
-    await store.write(oldMarkerOf(job), old);
-    await store.delete([marker]);
-  }
-  const sizes = new Map(found.map(({ uri, size }) => [uri, size]));
-  await mapParallel(parts, PARALLEL_COPIES, async ({ file, name }) => {
-    const target = joinUri(destination.uri, name);
-    if (sizes.get(target) !== file.size) await store.copy({ ...file, etag: '' }, target);
+/** Nothing old is touched for a result that is not as its tasks wrote it. */
+async function checkStored(job: Job, folder: string, files: readonly OutputFile[]): Promise<void> {
+  const stored = new Map((await job.store.list(job.paths.scratch(folder))).map((object) => [object.uri, object]));
+  await mapParallel(files, 4, async ({ uri, size, etag, checksum }) => {
+    const found = stored.get(uri);
+    const refuse = (cause: string) =>
+      new Error(`the result in ${uri} is ${cause}, so the output was left as it was; run the query again`);
+    if (!found) throw refuse('missing');
+    if (found.size !== size) throw refuse(`${found.size} bytes long in place of ${size}`);
+    if (!etag || !found.etag || sameEtag(etag, found.etag)) return;
+    // A local ETag is a time, which changes when a store is copied.
+    if (isS3(uri) || (await checksumOf(uri, size)) !== checksum) throw refuse('corrupt: its checksum is wrong');
   });
 }
 
-async function publish(
-  { job, destination, parts }: Round,
-  obsolete: readonly ObjectInfo[],
-  old?: Buffer,
-): Promise<Manifest> {
-  const kept = old && destination.mode === 'append' ? parseManifest(old)?.files : undefined;
-  await job.store.delete(obsolete.map(({ uri }) => uri));
-  await describeLayout(job, destination, parts);
-  const added = parts.map(({ name, file }) => ({ name, rows: file.rows, bytes: file.size }));
-  const files = uniqueBy([...(kept ?? []), ...added], ({ name }) => name);
-  const manifest = { format: MANIFEST_FORMAT, job: job.id, rows: sumOf(files, ({ rows }) => rows), files };
-  await job.store.write(markerOf(destination), jsonBody(manifest));
-  return manifest;
+/** An output folder as it is once any commit to it has been finished or undone. That of a live job is waited for. */
+export async function settledSnapshot(
+  store: ObjectStore,
+  folder: string,
+  job: string,
+  committing: Committing = {},
+): Promise<Snapshot> {
+  const read = () => readSnapshot(store, folder, { keepsLinks: true });
+  const snapshot = await read();
+  const tables = tablesAbove(folder);
+  const untidy = snapshot.logs.filter(
+    (log) => isUnfinished(log) && (isWithin(folder, log.root) || tables.includes(log.root)),
+  );
+  for (const { root } of untidy) await tidyFolder(writerFor(store, job, committing), root);
+  return untidy.length > 0 ? read() : snapshot;
 }
 
-async function undo({ job, destination, parts }: Round, stale: readonly ObjectInfo[], old?: Buffer): Promise<void> {
-  await job.store.delete([...stale.map(({ uri }) => uri), ...parts.map(({ name }) => joinUri(destination.uri, name))]);
-  if (old) await job.store.create(markerOf(destination), old);
-}
-
-/** A slower driver may have moved or rewritten `_SUCCESS` after it was written. Each checks it once the job has succeeded. */
-export async function confirmMarker(job: Job, destination: Destination, manifest: Manifest): Promise<void> {
-  if (!job.hasUnconfirmedMarker) return;
-  const marker = markerOf(destination);
-  const [found, body] = [await readIfPresent(job, marker), jsonBody(manifest)];
-  // Job ids sort by time, and a later job's marker is to stay.
-  if (!found?.equals(body) && ((found && parseManifest(found)?.job) ?? '') <= job.id)
-    await job.store.write(marker, body);
-  job.hasUnconfirmedMarker = false;
-}
-
-function readIfPresent({ store }: Job, uri: string): Promise<Buffer | undefined> {
-  return store.read(uri).catch((error: unknown) => {
-    if (error instanceof ObjectMissingError) return undefined;
-    throw error;
-  });
-}
-
-/** Other tools write an empty `_SUCCESS`, or JSON of their own. */
-function parseManifest(body: Buffer): Manifest | undefined {
-  try {
-    const parsed = JSON.parse(body.toString());
-    return parsed.format === MANIFEST_FORMAT && Array.isArray(parsed.files) ? parsed : undefined;
-  } catch {
-    return undefined;
-  }
+/** Finishes or undoes the job's own commit, if one was abandoned. */
+export async function settleCommit(job: Job, committing: Committing = {}): Promise<void> {
+  const { destination } = job.record;
+  const { stages, success } = await job.state();
+  if (!destination || destination.singleFile || !stages.some(({ seal, rest }) => seal && !rest)) return;
+  const writer = { ...writerFor(job.store, job.id, committing), hasSucceeded: success !== undefined };
+  await tidyAfterJob(writer, destination.uri);
 }

@@ -3,7 +3,7 @@ import { DUCKDB_VERSION, VERSION } from '../common/version.js';
 import { jsonBody } from '../store/json.js';
 import type { CountingStore } from '../store/stores.js';
 import { advance } from './advance.js';
-import { checkDestination } from './destination.js';
+import { openDestination } from './destination.js';
 import { Job } from './job.js';
 import { JobPaths, newJobId } from './paths.js';
 import { prepareQuery, type QueryRequest } from './prepare.js';
@@ -17,16 +17,25 @@ export type JobRequest = QueryRequest &
     runner?: Runner;
     /** Gives the job the scratch folders of the caches and uploaded rows that it may read. */
     takeFolders?: () => string[];
+    /** May refuse the job, once the locations of its tables are known. */
+    checkInputs?: (inputs: readonly string[]) => Promise<void>;
   }>;
 
 /** Plans a query and stores it as a job, with its first stage ready to run. A query that is refused stores nothing. */
 export async function createJob(store: CountingStore, root: string, request: JobRequest): Promise<Job> {
-  const { sql, settings, destination, runner = 'local', print } = request;
+  const { sql, settings, runner = 'local', print } = request;
   const now = new Date();
-  if (destination) await checkDestination(store, destination, root);
-  const { query, splits: planned } = await prepareQuery(store, request, now);
-  const shipment = await request.code?.pack(JSON.stringify(query.plan));
   const paths = new JobPaths(root, newJobId(now));
+  const checkResult = request.destination && (await openDestination(store, request.destination, root, paths.id));
+  const {
+    query,
+    splits: planned,
+    destination,
+    inputs,
+    warnings,
+  } = await prepareQuery(store, request, now, checkResult);
+  await request.checkInputs?.(inputs);
+  const shipment = await request.code?.pack(JSON.stringify(query.plan));
   const splits = runner === 'local' ? planned : await uploadInputs(store, paths, planned);
   await mapParallel([...splits], 8, ([scan, cut]) => store.write(paths.splits(scan), jsonBody(cut)));
   const record: JobRecord = {
@@ -41,6 +50,8 @@ export async function createJob(store: CountingStore, root: string, request: Job
     destination,
     runner,
     print,
+    inputs,
+    warnings,
     code: shipment && (await storeCode(store, paths, shipment)),
     folders: request.takeFolders?.(),
     requests: store.takeRequests(),

@@ -1,124 +1,55 @@
-import { present, QueryError } from '../common/errors.js';
-import { uniqueBy } from '../common/lists.js';
-import { sameName } from '../common/quote.js';
-import { BUCKETS_FILE, type Bucketing, describeBuckets, readBucketing } from '../formats/buckets.js';
-import { listVisible } from '../formats/discover.js';
-import { locate } from '../formats/hive/names.js';
-import { type Key, PARTITIONS_FILE, readKeys, writeKeys } from '../formats/hive/stored-types.js';
-import { partitionKeys } from '../formats/hive/write.js';
-import type { BucketSpec } from '../plan/bucketing.js';
-import type { ResultColumn } from '../plan/nodes.js';
-import { jsonBody } from '../store/json.js';
-import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
-import { isWithin, joinUri } from '../store/uri.js';
-import type { Job } from './job.js';
-import type { Destination, OutputFile } from './records.js';
+// What planning does about a job's output.
+import { checkOptions, type Destination, namedBy } from '../formats/destination.js';
+import { checkPlace } from '../formats/folder/guards.js';
+import { checkFolder, type Planning, prepareFolder } from '../formats/folder/prepare.js';
+import { checkSingleFile } from '../formats/folder/single-file.js';
+import { DEFAULT_MAX_FILE_SIZE } from '../formats/folder/write.js';
+import { intoFolders } from '../formats/hive/write.js';
+import { intoBuckets } from '../plan/bucketing.js';
+import { nodesOf, type Query } from '../plan/nodes.js';
+import { optimize } from '../plan/optimize.js';
+import type { ObjectStore } from '../store/object-store.js';
+import { baseName } from '../store/uri.js';
+import { settledSnapshot } from './commit.js';
 
-/** A file of the result, and its name below the destination. */
-export type Part = Readonly<{ file: OutputFile; name: string; bucket: number }>;
+/** Refuses a query's result, or returns the destination as it is to be stored. */
+export type CheckResult = (planning: Planning) => Promise<Destination>;
 
-/** Refuses a destination before any work is spent on it. */
-export async function checkDestination(
+/** Refuses a destination before any work is spent on it, and returns the check that has to wait for the query. */
+export async function openDestination(
   store: ObjectStore,
-  { uri, mode, format, buckets, partitionBy, escapeFormulas }: Destination,
-  root: string,
-): Promise<void> {
-  if (buckets && format !== 'parquet')
-    throw new QueryError('BAD_OPTION', `only Parquet can be bucketed, not ${format}; leave out --format`);
-  if (buckets && partitionBy)
-    throw new QueryError(
-      'BAD_OPTION',
-      'a table cannot be both partitioned and bucketed; leave out --partition-by or --bucket-by',
-    );
-  if (escapeFormulas && format !== 'csv')
-    throw new QueryError('BAD_OPTION', `--escape-formulas is for CSV, not ${format}; add --format csv`);
-  if (await store.head(uri))
-    throw new QueryError('OUTPUT_EXISTS', `${uri} is a file, and the output is a folder; choose another --out`);
-  if (isWithin(uri, root) || ['jobs', 'scratch'].some((name) => isWithin(joinUri(root, name), uri))) {
-    throw new QueryError(
-      'BAD_OPTION',
-      `the output ${uri} overlaps the job store ${root}; choose another --out or --store`,
-    );
-  }
-  if (mode === 'overwrite' && isWithin(uri, process.cwd())) {
-    throw new QueryError(
-      'BAD_OPTION',
-      `overwriting ${uri} would empty the current folder; give the output a folder of its own`,
-    );
-  }
-  if (mode === 'error') refuseOccupied(uri, await store.list(uri));
+  given: Destination,
+  jobStore: string,
+  job: string,
+): Promise<CheckResult> {
+  checkOptions(given);
+  const destination = { ...given, uri: await checkPlace(store, given, jobStore) };
+  if (destination.singleFile) return checkSingleFile(store, destination).then(() => async () => destination);
+  const snapshot = await settledSnapshot(store, destination.uri, job);
+  checkFolder(snapshot, destination);
+  return (planning) => prepareFolder(snapshot, destination, planning);
 }
 
-/** Files in other folders than the old ones', or under names of another type, would change how those are read. */
-export async function checkAppend(
-  store: ObjectStore,
-  { uri, mode, partitionBy }: Destination,
-  result: readonly ResultColumn[],
-): Promise<void> {
-  if (mode !== 'append') return;
-  const keys = partitionBy ? partitionKeys(result, partitionBy) : [];
-  const refuse = (old: string, wanted: string, wayOut: string) =>
-    new QueryError(
-      'BAD_OPTION',
-      `${uri} is partitioned by ${old || 'nothing'}, and the new rows by ${wanted || 'nothing'}; ${wayOut}, or use --mode overwrite`,
-    );
-  const names = (items: readonly { name: string }[]) => items.map(({ name }) => name).join(', ');
-  for (const file of await listVisible(store, uri)) {
-    const old = names(locate(uri, file.uri).values);
-    if (old !== names(keys)) throw refuse(old, names(keys), 'give the same --partition-by');
-  }
-  const typed = (items: readonly Key[]) => items.map(({ name, type }) => `${name} ${type}`).join(', ');
-  const stored = partitionBy ? typed(await readKeys(store, uri)) : '';
-  if (stored && stored !== typed(keys)) throw refuse(stored, typed(keys), 'cast the columns');
+export function warningsOf({ uri, singleFile }: Destination): string[] {
+  const isNamedAsFile = !singleFile && namedBy(uri).format;
+  return isNamedAsFile
+    ? [`${baseName(uri)} will be a folder of parts; for one file of that name, add --single-file`]
+    : [];
 }
 
-export function refuseOccupied(uri: string, others: readonly ObjectInfo[]): void {
-  if (others.length === 0) return;
-  throw new QueryError(
-    'OUTPUT_EXISTS',
-    `${uri} already holds files; choose another --out, or add --mode overwrite or --mode append`,
-  );
+/** Optimizes a query, and shares its rows out as the destination needs them. */
+export function optimizeFor(query: Query, destination: Destination | undefined): Query {
+  const optimized = optimize(destination?.buckets ? intoBuckets(query, destination.buckets) : query);
+  if (destination?.partitionBy) return intoFolders(optimized, destination.partitionBy);
+  if (!destination?.singleFile) return optimized;
+  return {
+    ...optimized,
+    plan: { kind: 'repartition', input: optimized.plan, keys: [], partitions: 1, onlyMerges: true },
+  };
 }
 
-/** The files, beside the parts and `_SUCCESS`, that a commit writes. */
-export function layoutFiles({ uri, buckets, partitionBy }: Destination): string[] {
-  return [...(buckets ? [BUCKETS_FILE] : []), ...(partitionBy ? [PARTITIONS_FILE] : [])].map((name) =>
-    joinUri(uri, name),
-  );
-}
-
-/** Writes what a reader needs to know of the buckets or the partition folders. */
-export async function describeLayout(job: Job, destination: Destination, parts: readonly Part[]): Promise<void> {
-  const { store } = job;
-  const { uri, mode, buckets, partitionBy } = destination;
-  if (partitionBy) {
-    const keys = partitionKeys(job.record.query.result, partitionBy).map(({ name, type }) => ({ name, type }));
-    const own = new Set(parts.map(({ name }) => joinUri(uri, name)));
-    // The types of folders that another tool wrote are not known.
-    const joinsForeign = mode === 'append' && (await listVisible(store, uri)).some((file) => !own.has(file.uri));
-    if (!joinsForeign) await writeKeys(store, uri, keys);
-  }
-  if (buckets)
-    await store.write(joinUri(uri, BUCKETS_FILE), jsonBody(await bucketingOf(job, destination, buckets, parts)));
-}
-
-/** Appended files join the old ones' buckets if those are alike. If not, the old are left unlisted, and so reshuffled. */
-async function bucketingOf(
-  job: Job,
-  { uri, mode }: Destination,
-  spec: BucketSpec,
-  parts: readonly Part[],
-): Promise<Bucketing> {
-  const keys = spec.columns.map((column) => {
-    const item = present(job.record.query.result.find(({ name }) => sameName(name, column)));
-    return { name: item.name, type: item.column.type };
-  });
-  const old = mode === 'append' ? await readBucketing(job.store, uri) : undefined;
-  const kept = old?.buckets === spec.count && JSON.stringify(old.keys) === JSON.stringify(keys) ? old.files : [];
-  const added = parts.map(({ name, bucket, file }) => ({ name, bucket, fingerprint: file.fingerprint ?? '' }));
-  return describeBuckets(
-    keys,
-    spec.count,
-    uniqueBy([...kept, ...added], (file) => file.name),
-  );
+/** A query that asks for a number of files gets that number, however large they are. */
+export function withFileSize(destination: Destination, { plan }: Query): Destination {
+  const isCounted = nodesOf(plan).some((node) => node.kind === 'repartition' && node.partitions !== undefined);
+  return { ...destination, maxFileSize: destination.maxFileSize ?? (isCounted ? undefined : DEFAULT_MAX_FILE_SIZE) };
 }

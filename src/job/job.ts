@@ -51,8 +51,6 @@ export function coordinatorRequests(job: Job, { stages, success }: JobState): Re
 
 /** Reads one job's state. It holds nothing that is not in the store, so any process can pick a job up. */
 export class Job {
-  /** Whether this driver may have touched the output's `_SUCCESS`, and has not yet checked it. */
-  hasUnconfirmedMarker = false;
   private readonly known = new Map<string, unknown>();
   private readonly knownFigures = new Map<string, TaskFigures>();
 

@@ -1,10 +1,11 @@
 import path from 'node:path';
-import { QueryError } from '../common/errors.js';
+import { present, QueryError } from '../common/errors.js';
 import { mapParallel } from '../common/parallel.js';
 import { distinctNames, quoteText } from '../common/quote.js';
 import type { Database } from '../duckdb/database.js';
 import { noRows, selectList } from '../formats/fetched.js';
 import { valuesIn } from '../formats/hive/names.js';
+import { readOutputFile } from '../formats/output.js';
 import { type Column, ColumnMaker, columnSql } from '../plan/expr.js';
 import { columnsOf, type ResultColumn } from '../plan/nodes.js';
 import { downloadObject } from '../store/download.js';
@@ -92,11 +93,6 @@ async function* batchesOf(
     if (output.kind !== 'files' || file.rows === 0 || !isWanted(task)) continue;
     const copy = path.join(database.folder, `file-${index}.${output.format}`);
     await downloadObject(job.store, { uri: file.uri, size: file.size }, copy);
-    const reader = {
-      parquet: 'read_parquet(#)',
-      csv: "read_csv(#, header = true, delim = ',', all_varchar = true)",
-      jsonl: 'read_json(#)',
-    }[output.format];
     const values = valuesIn(file.folder.split('/'));
     const inFolder = (column: Column) => values.find(({ name }) => name === column.name);
     const items = columns.map((column) => {
@@ -105,7 +101,7 @@ async function* batchesOf(
       return `${value === null ? 'NULL' : quoteText(value)} AS ${columnSql(column)}`;
     });
     const stored = columns.filter((column) => !inFolder(column)).map(columnSql);
-    const sql = `SELECT ${items.join(', ')} FROM ${reader.replace('#', () => quoteText(copy))} AS part(${stored.join(', ')})`;
+    const sql = `SELECT ${items.join(', ')} FROM ${readOutputFile(copy, present(job.record.destination))} AS part(${stored.join(', ')})`;
     yield { partition: task, salt: 0, rows: file.rows, sql };
   }
   const segments = results.flatMap(([task, { run }]) =>

@@ -2,20 +2,18 @@ import { present } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
 import { distinctNames, sameName } from '../common/quote.js';
 import { Database } from '../duckdb/database.js';
-import { intoFolders } from '../formats/hive/write.js';
+import type { Destination } from '../formats/destination.js';
 import { fileTable } from '../formats/open-table.js';
 import type { TableSource } from '../formats/read-options.js';
 import type { Piece, Table, TextSettings } from '../formats/table.js';
-import { intoBuckets, profitsFromBuckets } from '../plan/bucketing.js';
+import { profitsFromBuckets } from '../plan/bucketing.js';
 import { inputsOf, mapNodes, nodesOf, type Plan, type Query, type Scan, sourcesOf } from '../plan/nodes.js';
-import { optimize } from '../plan/optimize.js';
 import { Binder, type View } from '../sql/binder.js';
 import { visibleFields } from '../sql/scope.js';
 import type { Settings } from '../stages/settings.js';
 import { cutSplits, type Split, splitByBucket } from '../stages/splits.js';
 import type { ObjectStore } from '../store/object-store.js';
-import { checkAppend } from './destination.js';
-import type { Destination } from './records.js';
+import { type CheckResult, optimizeFor, warningsOf, withFileSize } from './destination.js';
 import type { UserCode } from './user-code.js';
 
 export type QueryRequest = Readonly<{
@@ -24,6 +22,8 @@ export type QueryRequest = Readonly<{
   view: View;
   settings: Settings;
   destination?: Destination;
+  /** Local files besides its tables that it is made from, such as the text of the query. */
+  sources?: readonly string[];
   code?: UserCode;
   inspector?: TextSettings['inspector'];
 }>;
@@ -72,15 +72,31 @@ export function describeQuery(
 }
 
 /** An optimized plan, and the splits of each of its scans by scan id. */
-export type Prepared = Readonly<{ query: Query; splits: ReadonlyMap<number, readonly Split[]> }>;
+export type Prepared = Readonly<{
+  query: Query;
+  splits: ReadonlyMap<number, readonly Split[]>;
+  destination?: Destination;
+  inputs: readonly string[];
+  warnings: readonly string[];
+}>;
 
 /** Plans a query against its tables. It reads their metadata and writes nothing. */
-export function prepareQuery(store: ObjectStore, request: QueryRequest, now: Date): Promise<Prepared> {
-  const { settings, destination } = request;
+export function prepareQuery(
+  store: ObjectStore,
+  request: QueryRequest,
+  now: Date,
+  checkResult?: CheckResult,
+): Promise<Prepared> {
+  const { settings, sources = [] } = request;
   return withQuery(store, request, now, async (compiled, binder) => {
-    if (destination) await checkAppend(store, destination, compiled.result);
-    const optimized = optimize(destination?.buckets ? intoBuckets(compiled, destination.buckets) : compiled);
-    const query = destination?.partitionBy ? intoFolders(optimized, destination.partitionBy) : optimized;
+    const query = optimizeFor(compiled, request.destination);
+    const tables = [...new Set(binder.scanned.values())];
+    const inputs = [...tables.flatMap(({ input }) => input ?? []), ...sources.map((uri) => ({ uri, files: [] }))];
+    const destination = await checkResult?.({ store, database: binder.database, result: query.result, inputs });
+    const warnings = [
+      ...tables.flatMap((table) => table.warnings ?? []),
+      ...(request.destination ? warningsOf(request.destination) : []),
+    ];
     const splits = new Map<number, Split[]>();
     const sized = new Map<Plan, Scan>();
     for (const scan of sourcesOf(query.plan).filter((source) => source.kind === 'scan')) {
@@ -95,7 +111,13 @@ export function prepareQuery(store: ObjectStore, request: QueryRequest, now: Dat
       const stored = { bytes: sumOf(pieces, (piece) => piece.fetched), format: pieces[0]?.part.format };
       sized.set(scan, { ...scan, stored, rows: sumOf(pieces, (piece) => piece.rows), splits: cut.length, buckets });
     }
-    return { query: { ...query, plan: mapNodes(query.plan, (node) => sized.get(node) ?? node) }, splits };
+    return {
+      query: { ...query, plan: mapNodes(query.plan, (node) => sized.get(node) ?? node) },
+      splits,
+      destination: destination && withFileSize(destination, query),
+      inputs: [...new Set(inputs.map(({ uri }) => uri))],
+      warnings,
+    };
   });
 }
 

@@ -1,7 +1,7 @@
 // What a job keeps in the store. Every record is written once. docs/architecture.md has the layout.
 import type { ErrorCode } from '../common/errors.js';
-import type { FileFormat } from '../formats/output.js';
-import type { BucketSpec } from '../plan/bucketing.js';
+import type { Destination } from '../formats/destination.js';
+import type { OutputFile } from '../formats/output.js';
 import type { Counted } from '../plan/exchange.js';
 import type { Plan, Query } from '../plan/nodes.js';
 import type { TaskOutput } from '../stages/count.js';
@@ -11,20 +11,6 @@ import type { Requests } from '../store/object-store.js';
 
 /** The version of these records and of the segments that they point to. */
 export const JOB_FORMAT = 1;
-
-export const MODES = ['error', 'overwrite', 'append'] as const;
-
-/** Where the result goes. `mode` says what to do if that folder already holds something. */
-export type Destination = Readonly<{
-  uri: string;
-  format: FileFormat;
-  mode: (typeof MODES)[number];
-  buckets?: BucketSpec;
-  /** The columns that become `name=value` folders. */
-  partitionBy?: readonly string[];
-  /** Whether CSV text that a spreadsheet would run gets an apostrophe before it. */
-  escapeFormulas?: boolean;
-}>;
 
 export const RUNNERS = ['local', 'lambda', 'stepfunctions'] as const;
 export type Runner = (typeof RUNNERS)[number];
@@ -45,6 +31,10 @@ export type JobRecord = Readonly<{
   runner: Runner;
   /** How the command that planned it was asked to print the result. */
   print?: string;
+  /** The locations of the tables that it reads. */
+  inputs?: readonly string[];
+  /** What planning found that the user should know. */
+  warnings?: readonly string[];
   /** The SHA-256 of its user code, if it has any. */
   code?: string;
   /** Other scratch folders that it reads, and that go with its own. */
@@ -90,9 +80,6 @@ export type StepTimes = Readonly<Record<'fetchMs' | 'computeMs' | 'uploadMs', nu
 export type TaskResult = TaskOutput &
   Readonly<{ figures: TaskFigures; files?: readonly OutputFile[]; slices?: readonly TaskResult[] }>;
 
-/** A file in scratch space that is bound for `folder` below the destination. A bucket's has a `fingerprint`. */
-export type OutputFile = Readonly<{ uri: string; size: number; rows: number; folder: string; fingerprint?: string }>;
-
 /** Fixes a stage's winners. Later stages and the commit read only the results that it names. */
 export type SealRecord = Readonly<{
   /** That of the planning which it seals. */
@@ -106,15 +93,8 @@ export type SealRecord = Readonly<{
   requests: Requests;
 }>;
 
-/** What `_SUCCESS` holds. After an append, the files include those of the manifest before. */
-export type Manifest = Readonly<{
-  format: number;
-  job: string;
-  rows: number;
-  files: readonly Readonly<{ name: string; rows: number; bytes: number }>[];
-}>;
-
-export type SuccessRecord = Readonly<{ endedAt: string; manifest?: Manifest; requests: Requests }>;
+/** `replacedFiles` is absent if the driver that made the commit died before it could say. */
+export type SuccessRecord = Readonly<{ endedAt: string; replacedFiles?: number; requests: Requests }>;
 
 /** Removed when the job is resumed. */
 export type FailureRecord = Readonly<{ endedAt: string; message: string; code?: ErrorCode }>;

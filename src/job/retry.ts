@@ -1,5 +1,5 @@
+import { type Clock, REAL_CLOCK } from '../common/clock.js';
 import { InternalError, messageOf, QueryError } from '../common/errors.js';
-import { type Clock, REAL_CLOCK } from './clock.js';
 
 const DEFAULT_ATTEMPTS = 4;
 const FIRST_BACKOFF_MS = 100;

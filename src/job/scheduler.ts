@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
+import { type Clock, REAL_CLOCK } from '../common/clock.js';
 import { mapParallel } from '../common/parallel.js';
 import { roleOf, type Stage } from '../stages/stage.js';
 import { advance } from './advance.js';
 import { AttemptLog } from './attempt-log.js';
 import { Budget } from './budget.js';
-import { type Clock, REAL_CLOCK } from './clock.js';
 import { recordingFailure } from './failure.js';
 import type { Invoker, TaskEvent } from './invoker.js';
 import { type Job, tasksIn } from './job.js';
@@ -39,7 +39,7 @@ export type Watching = Readonly<{
 
 /** Runs a job to its end, from wherever it stands. */
 export function runJob(job: Job, invoker: Invoker, watching: Watching = {}): Promise<void> {
-  const next = () => withRetries('moving the job on', watching, () => advance(job));
+  const next = () => withRetries('moving the job on', watching, () => advance(job, watching));
   return recordingFailure(job, async () => {
     try {
       for (let step = await next(); !step.done; step = await next())

@@ -11,10 +11,10 @@ import { runTasks, type Watching } from './scheduler.js';
 export function stepJob(job: Job, invoker: Invoker, watching?: Watching): Promise<void> {
   return recordingFailure(job, async () => {
     if (!(await job.state()).success) await job.mark('keep');
-    const next = await advance(job);
+    const next = await advance(job, watching);
     if (next.done) return;
     await runTasks(job, invoker, next.stage, next.tasks, watching);
-    await advance(job);
+    await advance(job, watching);
   });
 }
 

@@ -26,6 +26,9 @@ export type Stats = Readonly<{
   job: string;
   state: 'planned' | 'running' | 'succeeded' | 'failed' | 'cancelled';
   error?: string;
+  warnings?: readonly string[];
+  /** How many files of the output's earlier version the commit removed. */
+  replacedFiles?: number;
   stages: readonly StageStats[];
   totals: Readonly<
     Record<
@@ -69,6 +72,8 @@ export async function jobStats(job: Job): Promise<Stats> {
     job: job.id,
     state: stateOf(state, usage.invocations > 0),
     error: state.success ? undefined : state.failure?.message,
+    warnings: job.record.warnings?.length ? job.record.warnings : undefined,
+    replacedFiles: job.record.destination?.mode.startsWith('overwrite') ? state.success?.replacedFiles : undefined,
     stages,
     totals: {
       inputBytes: sumOf(all, (task) => task.inputBytes),

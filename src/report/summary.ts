@@ -51,7 +51,8 @@ function totalsText(jobs: readonly Stats[], ms?: number): string {
 }
 
 export function totalsLine(stats: Stats, ms?: number): string {
-  return `job ${stats.job} ${stats.state}${totalsText([stats], ms)}`;
+  const replaced = stats.replacedFiles === undefined ? '' : `; ${formatCount(stats.replacedFiles, 'file')} replaced`;
+  return `job ${stats.job} ${stats.state}${totalsText([stats], ms)}${replaced}`;
 }
 
 export function grandTotalLine(jobs: readonly Stats[], ms: number): string {

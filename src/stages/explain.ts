@@ -1,6 +1,5 @@
 import { present } from '../common/errors.js';
 import { formatBytes, formatCount, formatUsd, sumOf } from '../common/numbers.js';
-import type { FileFormat } from '../formats/output.js';
 import type { PlainLayout } from '../plan/exchange.js';
 import { exprText } from '../plan/expr.js';
 import type { Query } from '../plan/nodes.js';
@@ -8,12 +7,12 @@ import { listText, orderSql, planLines } from '../plan/print.js';
 import { type Forecast, forecast } from './forecast.js';
 import { nextStage } from './next-stage.js';
 import type { Settings } from './settings.js';
-import { isShuffle, roleOf, type Stage } from './stage.js';
+import { isShuffle, roleOf, type Stage, type Target } from './stage.js';
 
 /** The stages that a query would run as if every estimate came true. */
-export function expectedStages(query: Query, settings: Settings, format?: FileFormat): Stage[] {
-  const cuts = [nextStage(query, undefined, settings, format)];
-  while (cuts.at(-1)?.rest) cuts.push(nextStage(query, cuts.at(-1), settings, format));
+export function expectedStages(query: Query, settings: Settings, target?: Target): Stage[] {
+  const cuts = [nextStage(query, undefined, settings, target)];
+  while (cuts.at(-1)?.rest) cuts.push(nextStage(query, cuts.at(-1), settings, target));
   return cuts.map(({ stage }) => stage);
 }
 
@@ -30,7 +29,7 @@ const PURPOSES: Readonly<Record<PlainLayout['purpose'], string>> = {
 export function outputText({ output }: Stage): string {
   switch (output.kind) {
     case 'files':
-      return `${output.format} files`;
+      return output.isSingle ? `one ${output.format} file` : `${output.format} files`;
     case 'plain':
       return PURPOSES[output.purpose];
     case 'sampled':

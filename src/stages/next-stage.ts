@@ -1,5 +1,4 @@
 import { InternalError, present } from '../common/errors.js';
-import type { FileFormat } from '../formats/output.js';
 import type { Counted, Exchange } from '../plan/exchange.js';
 import { ColumnMaker } from '../plan/expr.js';
 import { mapNodes, nodesOf, type Plan, type Query } from '../plan/nodes.js';
@@ -14,7 +13,7 @@ import { lowerUnion } from './lower-union.js';
 import { lowerWindow } from './lower-window.js';
 import type { Settings } from './settings.js';
 import { shareOut } from './sizing.js';
-import type { Stage } from './stage.js';
+import type { Stage, Target } from './stage.js';
 import { groupingOf } from './two-level.js';
 import { variantsOf } from './variants.js';
 
@@ -26,23 +25,23 @@ export type Cut = Readonly<{ stage: Stage; combining?: Stage; rest?: Plan }>;
 
 /**
  * Cuts the stage after `last` off the bottom of a plan. Only one is cut at a time, so that each decision above it is
- * made with the counted sizes of all that has run. Without a `format`, the last stage leaves its rows in the store.
+ * made with the counted sizes of all that has run. Without a `target`, the last stage leaves its rows in the store.
  */
 export function nextStage(
   query: Query,
   last: (Cut & Readonly<{ counted?: Counted }>) | undefined,
   settings: Settings,
-  format?: FileFormat,
+  target?: Target,
 ): Cut {
   const updated = (plan: Plan) => (last?.counted ? withCounted(plan, last.stage.id, last.counted) : plan);
   if (last?.combining)
     return { stage: { ...last.combining, fragment: updated(last.combining.fragment) }, rest: last.rest };
   const [plan, stageId] = last ? [updated(present(last.rest)), last.stage.id + 1] : [query.plan, 1];
-  const direct = cutStage({ ...query, plan }, stageId, settings, format);
+  const direct = cutStage({ ...query, plan }, stageId, settings, target);
   const grouping = groupingOf(direct.stage, settings);
   if (!grouping) return direct;
   // Cut again, so that the rest of the plan reads the combining stage.
-  const { stage, rest } = cutStage({ ...query, plan }, stageId + 1, settings, format);
+  const { stage, rest } = cutStage({ ...query, plan }, stageId + 1, settings, target);
   const first = endStage(stage.fragment, grouping.layout, { stageId, settings }, (exchange) => exchange);
   return {
     stage: { ...first.stage, notes: [...stage.notes, grouping.reason] },
@@ -51,7 +50,7 @@ export function nextStage(
   };
 }
 
-function cutStage({ plan, result }: Query, stageId: number, settings: Settings, format?: FileFormat): Cut {
+function cutStage({ plan, result }: Query, stageId: number, settings: Settings, target?: Target): Cut {
   const lowering: Lowering = {
     settings,
     stageId,
@@ -59,8 +58,8 @@ function cutStage({ plan, result }: Query, stageId: number, settings: Settings, 
     lower: (node) => lower(node, lowering),
   };
   const lowered = lowering.lower(plan);
-  const output = format
-    ? ({ kind: 'files', format, result } as const)
+  const output = target
+    ? ({ kind: 'files', format: target.format, result, isSingle: target.singleFile } as const)
     : ({ kind: 'plain', purpose: 'result' } as const);
   const stage = lowered.kind === 'blocked' ? lowered.stage : { id: stageId, fragment: lowered.plan, output, notes: [] };
   checkColumns(stage.fragment);

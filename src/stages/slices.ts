@@ -39,6 +39,7 @@ function isKeyWise(node: Plan): boolean {
 /** How a task can be cut: by its pieces of input, or by a second hash of its keys. A sort, for one, cannot be. */
 export function cutOf(stage: Stage, task: Task): 'pieces' | 'keys' | undefined {
   const nodes = nodesOf(planOfTask(stage.fragment, task));
+  if (stage.output.kind === 'files' && stage.output.isSingle) return undefined;
   // Later stages find a Bloom filter's words and a grid's marks by their task.
   if (
     task.joinType ||

@@ -1,4 +1,4 @@
-import type { FileFormat } from '../formats/output.js';
+import type { Destination, FileFormat } from '../formats/destination.js';
 import type { Layout } from '../plan/exchange.js';
 import type { JoinMethod } from '../plan/join-method.js';
 import { nodesOf, type Plan, type ResultColumn, sourcesOf } from '../plan/nodes.js';
@@ -14,7 +14,15 @@ export type Stage = Readonly<{
 }>;
 
 /** The last stage of a job that has an output folder writes the files that will be put there. */
-export type OutputFiles = Readonly<{ kind: 'files'; format: FileFormat; result: readonly ResultColumn[] }>;
+export type OutputFiles = Readonly<{
+  kind: 'files';
+  format: FileFormat;
+  result: readonly ResultColumn[];
+  isSingle?: boolean;
+}>;
+
+/** What the planner needs to know of a job's destination. */
+export type Target = Pick<Destination, 'format' | 'singleFile'>;
 
 export type Role = 'mapper' | 'reducer';
 

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
@@ -7,16 +7,30 @@ import { MB } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { readFully, readInChunks } from './local-files.js';
 import {
+  type Level,
+  type LevelOptions,
+  type ListOptions,
   ObjectChangedError,
+  ObjectExistsError,
   type ObjectInfo,
   ObjectMissingError,
   type ObjectStore,
+  type PutOptions,
   type ReadOptions,
   type Requests,
 } from './object-store.js';
+import { foldersBetween } from './uri.js';
 
 const isAbsent = (error: unknown) => ['ENOENT', 'ENOTDIR'].includes(systemCode(error) ?? '');
 const etagOf = (stats: BigIntStats) => `${stats.size}-${stats.mtimeNs}`;
+const infoOf = (uri: string, stats: BigIntStats): ObjectInfo => ({
+  uri,
+  size: Number(stats.size),
+  etag: etagOf(stats),
+});
+
+/** A draft is named after its file, within the 255 bytes that a name may have. */
+const DRAFT_NAME_CHARACTERS = 56;
 
 /** Objects as files. Each is written under a hidden name and then renamed, so that no reader sees a part of one. */
 export class FolderStore implements ObjectStore {
@@ -25,22 +39,33 @@ export class FolderStore implements ObjectStore {
   async head(uri: string): Promise<ObjectInfo | undefined> {
     this.requests.gets++;
     const stats = await statIfPresent(uri);
-    return stats?.isFile() ? { uri, size: Number(stats.size), etag: etagOf(stats) } : undefined;
+    return stats?.isFile() ? infoOf(uri, stats) : undefined;
   }
 
-  async list(folder: string): Promise<ObjectInfo[]> {
+  async list(folder: string, { keepsLinks }: ListOptions = {}): Promise<ObjectInfo[]> {
     this.requests.puts++;
     const found: ObjectInfo[] = [];
     // Links are followed, so `above` holds the folders on the way here: a link to one of them would never end.
     const visit = async (uri: string, above: readonly bigint[]): Promise<void> => {
-      const stats = await statIfPresent(uri);
-      if (stats?.isFile() && above.length > 0) found.push({ uri, size: Number(stats.size), etag: etagOf(stats) });
+      const stats = await statIfPresent(uri, keepsLinks && above.length > 0 ? fs.lstat : fs.stat);
+      if (stats?.isFile() && above.length > 0) found.push(infoOf(uri, stats));
+      if (stats?.isSymbolicLink()) found.push({ ...infoOf(uri, stats), isLink: true });
       if (!stats?.isDirectory() || above.includes(stats.ino)) return;
-      const names = await fs.readdir(uri).catch((error: unknown) => (isAbsent(error) ? [] : explain(error, uri)));
-      await mapParallel(names, 16, (name) => visit(path.join(uri, name), [...above, stats.ino]));
+      await mapParallel(await namesIn(uri), 16, (name) => visit(path.join(uri, name), [...above, stats.ino]));
     };
     await visit(folder, []);
     return found;
+  }
+
+  async listLevel(folder: string, { prefix = '', limit }: LevelOptions = {}): Promise<Level> {
+    this.requests.puts++;
+    const names = (await namesIn(folder)).filter((name) => name.startsWith(prefix)).sort();
+    const uris = names.slice(0, limit).map((name) => path.join(folder, name));
+    const entries = await mapParallel(uris, 16, async (uri) => ({ uri, stats: await statIfPresent(uri) }));
+    return {
+      files: entries.flatMap(({ uri, stats }) => (stats?.isFile() ? [infoOf(uri, stats)] : [])),
+      folders: entries.flatMap(({ uri, stats }) => (stats?.isDirectory() ? [uri] : [])),
+    };
   }
 
   async read(uri: string, { range, etag, into }: ReadOptions = {}): Promise<Buffer> {
@@ -65,52 +90,68 @@ export class FolderStore implements ObjectStore {
 
   async create(uri: string, body: Buffer): Promise<boolean> {
     try {
-      await this.publish(uri, (draft) => fs.writeFile(draft, body), linkOrCopy);
+      await this.publish(uri, (draft) => fs.writeFile(draft, body), { isExclusive: true });
       return true;
     } catch (error) {
-      if (systemCode(error) === 'EEXIST') return false;
+      if (error instanceof ObjectExistsError) return false;
       throw error;
     }
   }
 
-  async upload(uri: string, [first, ...rest]: readonly string[]): Promise<void> {
-    await this.publish(uri, async (draft) => {
+  async upload(uri: string, [first, ...rest]: readonly string[], options?: PutOptions): Promise<string> {
+    let etag = '';
+    const fill = async (draft: string) => {
       if (first !== undefined) await fs.rename(first, draft).catch(() => fs.copyFile(first, draft));
       const target = await fs.open(draft, 'a');
       try {
         for await (const chunk of readInChunks(rest, 2 * MB, { reuse: true })) await target.appendFile(chunk);
+        etag = etagOf(await target.stat({ bigint: true }));
       } finally {
         await target.close();
       }
-    });
+    };
+    await this.publish(uri, fill, options);
+    return etag;
   }
 
-  async copy(from: ObjectInfo, to: string): Promise<void> {
-    await this.publish(to, (draft) => linkOrCopy(from.uri, draft));
+  async copy(from: ObjectInfo, to: string, options?: PutOptions): Promise<void> {
+    await this.publish(to, (draft) => linkOrCopy(from.uri, draft), options);
   }
 
-  async delete(uris: readonly string[]): Promise<void> {
-    await mapParallel(uris, 16, (uri) => fs.rm(uri, { force: true }));
+  async delete(uris: readonly string[], top?: string): Promise<void> {
+    await mapParallel(uris, 16, (uri) =>
+      fs.unlink(uri).catch((error: unknown) => isAbsent(error) || explain(error, uri)),
+    );
+    if (top === undefined) return;
+    const folders = [...new Set(uris.flatMap((uri) => foldersBetween(top, uri)))];
+    // Only an empty folder can be removed this way, so the deepest go first.
+    for (const folder of folders.sort((a, b) => b.length - a.length)) await fs.rmdir(folder).catch(() => undefined);
   }
 
   async deleteFolder(folder: string): Promise<void> {
     await fs.rm(folder, { recursive: true, force: true, maxRetries: 3 });
   }
 
-  private async publish(
-    uri: string,
-    fill: (draft: string) => Promise<void>,
-    reveal: (draft: string, uri: string) => Promise<void> = fs.rename,
-  ): Promise<void> {
+  private async publish(uri: string, fill: (draft: string) => Promise<void>, options?: PutOptions): Promise<void> {
     this.requests.puts++;
-    const folder = path.dirname(uri);
-    await fs.mkdir(folder, { recursive: true }).catch((error: unknown) => explain(error, folder));
-    const draft = path.join(folder, `.${randomUUID()}.tmp`);
+    const [folder, name] = [path.dirname(uri), [...path.basename(uri)].slice(0, DRAFT_NAME_CHARACTERS).join('')];
+    const draft = path.join(folder, `.${name}.${randomBytes(8).toString('hex')}.tmp`);
     try {
-      await fill(draft).catch((error: unknown) => explain(error, uri));
-      await reveal(draft, uri);
+      // Another process may remove the folder again, having found it empty.
+      for (let tries = 3; ; tries--) {
+        try {
+          await fs.mkdir(folder, { recursive: true });
+          await fill(draft);
+          break;
+        } catch (error) {
+          if (systemCode(error) !== 'ENOENT' || tries === 0) explain(error, uri);
+        }
+      }
+      await (options?.isExclusive ? linkOrCopy : fs.rename)(draft, uri).catch((error: unknown) => {
+        throw systemCode(error) === 'EEXIST' ? new ObjectExistsError(uri) : error;
+      });
     } finally {
-      await fs.rm(draft, { force: true });
+      await fs.unlink(draft).catch(() => undefined);
     }
   }
 }
@@ -120,8 +161,12 @@ async function linkOrCopy(from: string, to: string): Promise<void> {
   await fs.link(from, to).catch(() => fs.copyFile(from, to, fs.constants.COPYFILE_EXCL));
 }
 
-function statIfPresent(uri: string): Promise<BigIntStats | undefined> {
-  return fs.stat(uri, { bigint: true }).catch((error: unknown) => (isAbsent(error) ? undefined : explain(error, uri)));
+function statIfPresent(uri: string, stat = fs.stat): Promise<BigIntStats | undefined> {
+  return stat(uri, { bigint: true }).catch((error: unknown) => (isAbsent(error) ? undefined : explain(error, uri)));
+}
+
+function namesIn(folder: string): Promise<string[]> {
+  return fs.readdir(folder).catch((error: unknown) => (isAbsent(error) ? [] : explain(error, folder)));
 }
 
 const CAUSES: Readonly<Record<string, string>> = {
@@ -130,6 +175,7 @@ const CAUSES: Readonly<Record<string, string>> = {
   EROFS: 'the file system is read-only',
   ENOTDIR: 'a file stands where a folder is needed',
   EEXIST: 'a file stands where a folder is needed',
+  ELOOP: 'its links lead in a circle',
   ENAMETOOLONG: 'the name is too long',
 };
 

@@ -1,5 +1,14 @@
 /** One version of an object. `uri` is `s3://bucket/key` or an absolute path. */
-export type ObjectInfo = Readonly<{ uri: string; size: number; etag: string }>;
+export type ObjectInfo = Readonly<{ uri: string; size: number; etag: string; isLink?: boolean }>;
+
+/** With `keepsLinks`, a symbolic link is listed as itself, and what it points to is not. */
+export type ListOptions = Readonly<{ keepsLinks?: boolean }>;
+
+/** Only the names that start with `prefix`. Past `limit` of them, more may or may not be given. */
+export type LevelOptions = Readonly<{ prefix?: string; limit?: number }>;
+
+/** What lies directly in a folder. */
+export type Level = Readonly<{ files: readonly ObjectInfo[]; folders: readonly string[] }>;
 
 export type ByteRange = Readonly<{ offset: number; length: number }>;
 
@@ -11,6 +20,9 @@ export type ReadOptions = Readonly<{
   into?: Buffer;
 }>;
 
+/** With `isExclusive`, an object that is in the way causes `ObjectExistsError`. Some S3-compatible servers replace it. */
+export type PutOptions = Readonly<{ isExclusive?: boolean }>;
+
 /** What a store has asked of its server, in S3's two price classes. Listings are billed as PUTs; deletes are free. */
 export type Requests = { puts: number; gets: number };
 
@@ -18,18 +30,19 @@ export type Requests = { puts: number; gets: number };
 export interface ObjectStore {
   head(uri: string): Promise<ObjectInfo | undefined>;
   /** Every object under a folder, at any depth, in no promised order. A missing folder is empty. */
-  list(folder: string): Promise<ObjectInfo[]>;
+  list(folder: string, options?: ListOptions): Promise<ObjectInfo[]>;
+  listLevel(folder: string, options?: LevelOptions): Promise<Level>;
   /** Throws `ObjectMissingError` for a missing object. A range must lie inside the object. */
   read(uri: string, options?: ReadOptions): Promise<Buffer>;
   write(uri: string, body: Buffer): Promise<void>;
   /** Writes unless the object exists, and says whether it did. Some S3-compatible servers always write. */
   create(uri: string, body: Buffer): Promise<boolean>;
-  /** Stores local files end to end as one object. The files may be gone afterwards. */
-  upload(uri: string, files: readonly string[]): Promise<void>;
+  /** Stores local files end to end as one object, and returns its ETag. The files may be gone afterwards. */
+  upload(uri: string, files: readonly string[], options?: PutOptions): Promise<string>;
   /** Copies an object that will never change again. */
-  copy(from: ObjectInfo, to: string): Promise<void>;
-  /** A missing object counts as deleted. */
-  delete(uris: readonly string[]): Promise<void>;
+  copy(from: ObjectInfo, to: string, options?: PutOptions): Promise<void>;
+  /** A missing object counts as deleted. On a disk, so are the folders below `top` that this leaves empty. */
+  delete(uris: readonly string[], top?: string): Promise<void>;
   /** Deletes a folder and everything under it. */
   deleteFolder(folder: string): Promise<void>;
 }
@@ -48,4 +61,23 @@ export class ObjectChangedError extends Error {
   constructor(readonly uri: string) {
     super(`${uri} has changed`);
   }
+}
+
+export class ObjectExistsError extends Error {
+  override readonly name = 'ObjectExistsError';
+
+  constructor(readonly uri: string) {
+    super(`${uri} already exists`);
+  }
+}
+
+/** Whether a read failed because the object is no longer the one that was listed. */
+export function isOutdated(error: unknown): error is ObjectMissingError | ObjectChangedError {
+  return error instanceof ObjectMissingError || error instanceof ObjectChangedError;
+}
+
+/** Servers differ in how they quote an ETag, and even one server's replies do. */
+export function sameEtag(a: string, b: string): boolean {
+  const bare = (etag: string) => etag.replace(/^W\/|"/g, '');
+  return bare(a) === bare(b);
 }

@@ -26,12 +26,17 @@ import { GB, indexes, sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { readInChunks } from './local-files.js';
 import {
+  type Level,
+  type LevelOptions,
   ObjectChangedError,
+  ObjectExistsError,
   type ObjectInfo,
   ObjectMissingError,
   type ObjectStore,
+  type PutOptions,
   type ReadOptions,
   type Requests,
+  sameEtag,
 } from './object-store.js';
 import { partBytes } from './parts.js';
 import type { S3Server } from './s3-client.js';
@@ -49,6 +54,7 @@ const UPLOAD_MARK = 'dovetail-upload';
 
 type Price = keyof Requests | 'free';
 type Request<T> = (client: S3Client) => Promise<T>;
+type Listed = { objects: ObjectInfo[]; folders: string[] };
 
 /** Objects in S3, or in any server that speaks its protocol. */
 export class S3Store implements ObjectStore {
@@ -76,7 +82,12 @@ export class S3Store implements ObjectStore {
 
   async list(folder: string): Promise<ObjectInfo[]> {
     // Consoles make an empty object that ends in a slash to stand for a folder.
-    return (await this.listAll(folder)).filter(({ uri }) => !uri.endsWith('/'));
+    return (await this.listPages(folder)).objects.filter(({ uri }) => !uri.endsWith('/'));
+  }
+
+  async listLevel(folder: string, { prefix = '', limit = Infinity }: LevelOptions = {}): Promise<Level> {
+    const { objects, folders } = await this.listPages(folder, { prefix, limit, Delimiter: '/' });
+    return { files: objects.filter(({ uri }) => !uri.endsWith('/')), folders };
   }
 
   async read(uri: string, { range, etag, into }: ReadOptions = {}): Promise<Buffer> {
@@ -122,14 +133,18 @@ export class S3Store implements ObjectStore {
     }
   }
 
-  async upload(uri: string, files: readonly string[]): Promise<void> {
+  async upload(uri: string, files: readonly string[], options?: PutOptions): Promise<string> {
     const size = sumOf(await mapParallel(files, 16, (file) => fs.stat(file)), (stats) => stats.size);
     if (size <= partBytes(size)) {
-      return this.write(uri, Buffer.concat(await mapParallel(files, 16, (file) => fs.readFile(file))));
+      const Body = Buffer.concat(await mapParallel(files, 16, (file) => fs.readFile(file)));
+      const { ETag = '' } = await this.put(uri, options, (s3, IfNoneMatch) =>
+        s3.send(new PutObjectCommand({ ...splitS3(uri), Body, IfNoneMatch })),
+      );
+      return ETag;
     }
     // Parts are buffers, because a stream could not be sent again.
     const chunks = readInChunks(files, partBytes(size));
-    await this.multipart(uri, async (UploadId) => {
+    return this.multipart(uri, options, async (UploadId) => {
       const parts: CompletedPart[] = [];
       // The senders share the chunks, so one that fails ends them for all, and no part is still under way at the abort.
       await mapParallel(indexes(PARALLEL_PARTS), PARALLEL_PARTS, async () => {
@@ -144,15 +159,15 @@ export class S3Store implements ObjectStore {
     });
   }
 
-  async copy(from: ObjectInfo, to: string): Promise<void> {
+  async copy(from: ObjectInfo, to: string, options?: PutOptions): Promise<void> {
     const CopySource = from.uri.slice('s3://'.length).split('/').map(encodeURIComponent).join('/');
     const target = { ...splitS3(to), CopySource };
     const step = this.copyPartBytes;
     if (from.size <= step) {
-      await this.send('puts', to, (s3) => s3.send(new CopyObjectCommand(target)));
+      await this.put(to, options, (s3, IfNoneMatch) => s3.send(new CopyObjectCommand({ ...target, IfNoneMatch })));
       return;
     }
-    await this.multipart(to, (UploadId) =>
+    await this.multipart(to, options, (UploadId) =>
       mapParallel(indexes(Math.ceil(from.size / step)), 8, async (index) => {
         const CopySourceRange = `bytes=${index * step}-${Math.min(from.size, (index + 1) * step) - 1}`;
         const input = { ...target, UploadId, PartNumber: index + 1, CopySourceRange };
@@ -177,18 +192,23 @@ export class S3Store implements ObjectStore {
   }
 
   async deleteFolder(folder: string): Promise<void> {
-    await this.delete((await this.listAll(folder)).map(({ uri }) => uri));
+    await this.delete((await this.listPages(folder)).objects.map(({ uri }) => uri));
   }
 
-  private async listAll(folder: string): Promise<ObjectInfo[]> {
+  private async listPages(
+    folder: string,
+    { prefix = '', limit = Infinity, Delimiter }: LevelOptions & Readonly<{ Delimiter?: string }> = {},
+  ): Promise<Listed> {
     const { Key } = splitS3(folder);
-    const found: ObjectInfo[] = [];
+    const query = { Prefix: `${Key && `${Key}/`}${prefix}`, Delimiter, MaxKeys: limit < 1000 ? limit : undefined };
+    const found: Listed = { objects: [], folders: [] };
     let next: string | undefined;
     do {
-      const page = await this.listPage(folder, { Prefix: Key && `${Key}/`, ContinuationToken: next });
-      found.push(...page.objects);
+      const page = await this.listPage(folder, { ...query, ContinuationToken: next });
+      found.objects.push(...page.objects);
+      found.folders.push(...page.folders);
       next = page.next;
-    } while (next);
+    } while (next && found.objects.length + found.folders.length < limit);
     return found;
   }
 
@@ -201,8 +221,8 @@ export class S3Store implements ObjectStore {
 
   private async listPage(
     uri: string,
-    query: Readonly<{ Prefix: string; ContinuationToken?: string; MaxKeys?: number }>,
-  ): Promise<{ objects: ObjectInfo[]; next?: string }> {
+    query: Readonly<{ Prefix: string; Delimiter?: string; ContinuationToken?: string; MaxKeys?: number }>,
+  ): Promise<Listed & { next?: string }> {
     const input = { Bucket: splitS3(uri).Bucket, EncodingType: 'url' as const, ...query };
     const page = await this.send('puts', uri, async (s3) => {
       const reply = await s3.send(new ListObjectsV2Command(input));
@@ -217,7 +237,10 @@ export class S3Store implements ObjectStore {
       size: Size,
       etag: ETag,
     }));
-    return { objects, next: page.NextContinuationToken };
+    const folders = (page.CommonPrefixes ?? []).map(
+      ({ Prefix = '' }) => `s3://${input.Bucket}/${decode(Prefix).slice(0, -1)}`,
+    );
+    return { objects, folders, next: page.NextContinuationToken };
   }
 
   /** For a server that refuses conditional writes. Writers that race may each be told that they won. */
@@ -246,26 +269,46 @@ export class S3Store implements ObjectStore {
     throw new QueryError('NO_ACCESS', `${problem}; check that the credentials may delete there`);
   }
 
-  private async multipart(uri: string, sendParts: (uploadId: string) => Promise<CompletedPart[]>): Promise<void> {
+  /** Returns the object's ETag. */
+  private async multipart(
+    uri: string,
+    options: PutOptions | undefined,
+    sendParts: (uploadId: string) => Promise<CompletedPart[]>,
+  ): Promise<string> {
     const mark = randomUUID();
     const marked = { ...splitS3(uri), Metadata: { [UPLOAD_MARK]: mark } };
     const { UploadId } = await this.send('puts', uri, (s3) => s3.send(new CreateMultipartUploadCommand(marked)));
     const upload = { ...splitS3(uri), UploadId };
     try {
       const input = { ...upload, MultipartUpload: { Parts: await sendParts(present(UploadId)) } };
-      await this.send('puts', uri, (s3) => s3.send(new CompleteMultipartUploadCommand(input))).catch(
-        async (error: unknown) => {
-          // If a reply was lost, the upload is unknown to the repeated request because it is complete.
-          const found = await this.send('gets', uri, (s3) => s3.send(new HeadObjectCommand(splitS3(uri)))).catch(
-            () => undefined,
-          );
-          if (found?.Metadata?.[UPLOAD_MARK] !== mark) throw error;
-        },
-      );
+      const { ETag = '' } = await this.put(uri, options, (s3, IfNoneMatch) =>
+        s3.send(new CompleteMultipartUploadCommand({ ...input, IfNoneMatch })),
+      ).catch(async (error: unknown) => {
+        // If a reply was lost, the upload is unknown to the repeated request because it is complete.
+        const found = await this.send('gets', uri, (s3) => s3.send(new HeadObjectCommand(splitS3(uri)))).catch(
+          () => undefined,
+        );
+        if (found?.Metadata?.[UPLOAD_MARK] !== mark) throw error;
+        return found;
+      });
+      return ETag;
     } catch (error) {
       await this.send('free', uri, (s3) => s3.send(new AbortMultipartUploadCommand(upload))).catch(() => undefined);
       throw error;
     }
+  }
+
+  /** Sends a request that makes an object, with its condition unless the server says that it has none. */
+  private put<T>(
+    uri: string,
+    options: PutOptions | undefined,
+    request: (client: S3Client, ifNoneMatch?: string) => Promise<T>,
+  ): Promise<T> {
+    if (!options?.isExclusive) return this.send('puts', uri, request);
+    return this.send('puts', uri, (s3) => request(s3, '*')).catch((error: unknown) => {
+      if (statusOf(error) === 501) return this.send('puts', uri, request);
+      throw statusOf(error) === 412 ? new ObjectExistsError(uri) : error;
+    });
   }
 
   private send<T>(price: Price, uri: string, request: Request<T>): Promise<T> {
@@ -283,15 +326,13 @@ export class S3Store implements ObjectStore {
   }
 }
 
-const unquoted = (etag: string) => etag.replace(/^W\/|"/g, '');
-
 /** A whole body, or undefined if the headers show another object than was meant. A short body shows no such thing. */
 async function collect(reply: GetObjectCommandOutput, { range, etag, into }: ReadOptions): Promise<Buffer | undefined> {
   const body = present(reply.Body) as Readable;
   const [, first, last] = /^bytes (\d+)-(\d+)/.exec(reply.ContentRange ?? '') ?? [];
   const length = (last ? Number(last) - Number(first) + 1 : reply.ContentLength) ?? range?.length;
   // Not every server heeds If-Match.
-  const isOther = etag && reply.ETag && unquoted(reply.ETag) !== unquoted(etag);
+  const isOther = etag && reply.ETag && !sameEtag(reply.ETag, etag);
   if (isOther || (range && length !== range.length)) {
     body.destroy();
     return undefined;

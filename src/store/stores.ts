@@ -6,7 +6,16 @@ import { temporaryFolder } from '../common/temporary.js';
 import { downloadObject } from './download.js';
 import { checkEndpoint } from './endpoint.js';
 import { FolderStore } from './folder-store.js';
-import type { ObjectInfo, ObjectStore, ReadOptions, Requests } from './object-store.js';
+import type {
+  Level,
+  LevelOptions,
+  ListOptions,
+  ObjectInfo,
+  ObjectStore,
+  PutOptions,
+  ReadOptions,
+  Requests,
+} from './object-store.js';
 import { isS3 } from './uri.js';
 
 /** A copy between S3 and a folder passes through this process, and holds some 32 MB while it does. */
@@ -39,8 +48,12 @@ export class Stores implements CountingStore {
     return (await this.for(uri)).head(uri);
   }
 
-  async list(folder: string): Promise<ObjectInfo[]> {
-    return (await this.for(folder)).list(folder);
+  async list(folder: string, options?: ListOptions): Promise<ObjectInfo[]> {
+    return (await this.for(folder)).list(folder, options);
+  }
+
+  async listLevel(folder: string, options?: LevelOptions): Promise<Level> {
+    return (await this.for(folder)).listLevel(folder, options);
   }
 
   async read(uri: string, options?: ReadOptions): Promise<Buffer> {
@@ -55,18 +68,20 @@ export class Stores implements CountingStore {
     return (await this.for(uri)).create(uri, body);
   }
 
-  async upload(uri: string, files: readonly string[]): Promise<void> {
-    return (await this.for(uri)).upload(uri, files);
+  async upload(uri: string, files: readonly string[], options?: PutOptions): Promise<string> {
+    return (await this.for(uri)).upload(uri, files, options);
   }
 
-  async copy(from: ObjectInfo, to: string): Promise<void> {
-    if (isS3(from.uri) === isS3(to)) return (await this.for(to)).copy(from, to);
-    return this.crossings(() => (isS3(to) ? this.upload(to, [from.uri]) : this.copyToFolder(from, to)));
+  async copy(from: ObjectInfo, to: string, options?: PutOptions): Promise<void> {
+    if (isS3(from.uri) === isS3(to)) return (await this.for(to)).copy(from, to, options);
+    await this.crossings(async () => {
+      await (isS3(to) ? this.upload(to, [from.uri], options) : this.copyToFolder(from, to, options));
+    });
   }
 
-  async delete(uris: readonly string[]): Promise<void> {
+  async delete(uris: readonly string[], top?: string): Promise<void> {
     for (const group of partition(uris, isS3)) {
-      if (group[0] !== undefined) await (await this.for(group[0])).delete(group);
+      if (group[0] !== undefined) await (await this.for(group[0])).delete(group, top);
     }
   }
 
@@ -74,12 +89,12 @@ export class Stores implements CountingStore {
     return (await this.for(folder)).deleteFolder(folder);
   }
 
-  private async copyToFolder(from: ObjectInfo, to: string): Promise<void> {
+  private async copyToFolder(from: ObjectInfo, to: string, options?: PutOptions): Promise<void> {
     const folder = await temporaryFolder();
     try {
       const file = path.join(folder, 'copy');
       await downloadObject(this, { uri: from.uri, size: from.size }, file);
-      await this.upload(to, [file]);
+      await this.upload(to, [file], options);
     } finally {
       await fs.rm(folder, { recursive: true, force: true });
     }

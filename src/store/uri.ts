@@ -41,6 +41,17 @@ export function baseName(uri: string): string {
   return isS3(uri) ? path.posix.basename(uri) : path.basename(uri);
 }
 
+/** The folders that hold `uri`, the nearest first, up to the bucket or the root of the disk. */
+export function foldersAbove(uri: string): string[] {
+  const parent = isS3(uri) ? uri.slice(0, uri.lastIndexOf('/')) : path.dirname(uri);
+  return parent === uri || parent === 's3:/' ? [] : [parent, ...foldersAbove(parent)];
+}
+
+/** The folders that hold `uri` and lie below `top`, the nearest first. */
+export function foldersBetween(top: string, uri: string): string[] {
+  return foldersAbove(uri).filter((folder) => folder !== top && isWithin(top, folder));
+}
+
 export function splitS3(uri: string): { Bucket: string; Key: string } {
   const [Bucket = '', ...key] = uri.slice('s3://'.length).split('/');
   return { Bucket, Key: key.join('/') };

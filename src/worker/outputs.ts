@@ -1,15 +1,15 @@
-import fs from 'node:fs/promises';
 import path from 'node:path';
-import { mapInOrder } from '../common/lists.js';
+import { present } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
+import { checksumOf } from '../formats/checksum.js';
+import type { Destination } from '../formats/destination.js';
 import type { Fetching } from '../formats/fetched.js';
-import { type Share, withShares } from '../formats/hive/write.js';
-import { writeOutputFile } from '../formats/output.js';
+import { type LocalFile, writeFiles } from '../formats/folder/write.js';
+import type { OutputFile } from '../formats/output.js';
 import { Footer } from '../formats/parquet/footer.js';
 import { decodeSegments, type SegmentFile, storeSegments, writePartitioned, writeSegment } from '../formats/segment.js';
 import type { Made } from '../job/attempt.js';
-import type { Destination, OutputFile } from '../job/records.js';
 import type { Layout } from '../plan/exchange.js';
 import { columnsOf, type Plan } from '../plan/nodes.js';
 import { sampleSize } from '../stages/sample.js';
@@ -21,7 +21,8 @@ import { partitionCount, partitionSql } from './partitioning.js';
 import { Salter } from './salting.js';
 
 /** `uri` is for this attempt alone, and `tasks` is the stage's number of them. */
-export type Writing = Fetching & Readonly<{ uri: string; tasks: number; destination?: Destination }>;
+export type Writing = Fetching &
+  Readonly<{ uri: string; tasks: number; destination?: Destination; holdsRows?: boolean }>;
 
 export type Written = Omit<Made, 'rowsIn' | 'inputBytes'>;
 
@@ -30,7 +31,7 @@ export type Upload = () => Promise<Written>;
 
 /** Runs a stage's SQL into local files. */
 export function writeOutput({ fragment, output }: Stage, sql: string, writing: Writing): Promise<Upload> {
-  return output.kind === 'files' ? writeFiles(output, sql, writing) : writeExchange(fragment, output, sql, writing);
+  return output.kind === 'files' ? writeResult(output, sql, writing) : writeExchange(fragment, output, sql, writing);
 }
 
 async function writeExchange(fragment: Plan, layout: Layout, sql: string, writing: Writing): Promise<Upload> {
@@ -73,32 +74,35 @@ export async function storeFiles(files: readonly SegmentFile[], { store, uri }: 
   };
 }
 
-async function writeFiles({ format, result }: OutputFiles, sql: string, writing: Writing): Promise<Upload> {
-  const { database, destination } = writing;
-  const write = (shares: readonly Share[]) =>
-    mapInOrder(shares, async ({ folder, sql, result }, i) => {
-      const local = path.join(writing.folder, `output-${i}`);
-      const rows = await writeOutputFile(database, sql, result, local, {
-        format,
-        escapeFormulas: destination?.escapeFormulas,
-      });
-      return { local, folder, rows, uri: i === 0 ? writing.uri : `${writing.uri}-${i}` };
+async function writeResult({ result }: OutputFiles, sql: string, writing: Writing): Promise<Upload> {
+  const { store } = writing;
+  const destination = present(writing.destination);
+  const written = await writeFiles(sql, result, { ...writing, destination });
+  return async () => {
+    const files = await mapParallel(written, 16, async (file, i): Promise<OutputFile> => {
+      const uri = i === 0 ? writing.uri : `${writing.uri}-${i}`;
+      const { path: local, ...described } = file;
+      const learnt = await examine(file, destination, uri);
+      return { ...described, ...learnt, uri, etag: await store.upload(uri, [local]) };
     });
-  const written = destination?.partitionBy
-    ? await withShares(database, sql, result, destination.partitionBy, write)
-    : await write([{ folder: '', sql, result }]);
-  return () => uploadFiles(written, writing);
+    return { rowsOut: sumOf(files, (file) => file.rows), bytesOut: sumOf(files, (file) => file.size), files };
+  };
 }
 
-type LocalFile = Omit<OutputFile, 'size'> & Readonly<{ local: string }>;
-
-async function uploadFiles(written: readonly LocalFile[], { store, destination }: Writing): Promise<Written> {
-  const files = await mapParallel(written, 16, async ({ local, ...file }): Promise<OutputFile> => {
-    const { size } = await fs.stat(local);
-    const footer =
-      destination?.buckets && (await Footer.read(new FolderStore({ puts: 0, gets: 0 }), { uri: local, size }));
-    await store.upload(file.uri, [local]);
-    return { ...file, size, fingerprint: footer?.fingerprint };
-  });
-  return { rowsOut: sumOf(files, (file) => file.rows), bytesOut: sumOf(files, (file) => file.size), files };
+/** What the commit needs to know of a file. */
+async function examine(
+  { path: local, size }: LocalFile,
+  { buckets, columns = [], singleFile }: Destination,
+  uri: string,
+): Promise<Pick<OutputFile, 'checksum' | 'fingerprint' | 'mayBeHuge'>> {
+  const needsFooter = buckets || columns.some(({ type }) => type === 'BIGINT');
+  const footer = needsFooter
+    ? await Footer.read(new FolderStore({ puts: 0, gets: 0 }), { uri: local, size })
+    : undefined;
+  const mayBeHuge = footer?.mayBeHuge.filter((place) => columns[place]?.type === 'BIGINT');
+  return {
+    checksum: singleFile || !isS3(uri) ? await checksumOf(local, size) : undefined,
+    fingerprint: buckets && footer?.fingerprint,
+    mayBeHuge: mayBeHuge?.length ? mayBeHuge : undefined,
+  };
 }

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { present } from '../common/errors.js';
 import { GB, sumOf } from '../common/numbers.js';
 import { pipeline } from '../common/parallel.js';
+import { FileTooLarge } from '../formats/folder/write.js';
 import { fetchSegments } from '../formats/segment.js';
 import { type Attempt, attemptTask, type Made } from '../job/attempt.js';
 import type { TaskEvent } from '../job/invoker.js';
@@ -54,12 +55,16 @@ export class Worker {
     const { database, machine } = workspace;
     const tasks = tasksIn(record);
     const overlaps = machine.memoryBytes >= LEAST_OVERLAP_MEMORY && !event.slice && mayOverlap(job, attempt);
-    const runWithin = (limits: TaskLimits) =>
+    const runWithin = (limits: TaskLimits): Promise<Made[]> =>
+      runOnce(limits).catch((error: unknown) =>
+        error instanceof FileTooLarge ? runOnce(limits, true) : Promise.reject(error),
+      );
+    const runOnce = (limits: TaskLimits, holdsRows = false) =>
       workspace.enter(job.paths.scratch(record.folder), async (folder) => {
         await database.limit(limits);
         await database.run(settingsSql(record.stage));
         const waves = overlaps && !limits.isLean ? wavesOf(record.stage, task, tasks, settings) : [task];
-        const writing = { store, database, folder, uri, tasks: tasks * waves.length, destination };
+        const writing = { store, database, folder, uri, tasks: tasks * waves.length, destination, holdsRows };
         return (await concatenate(record.stage, task, writing)) ?? this.runWaves(record.stage, waves, writing, limits);
       });
     const isFrugal = event.frugal ?? event.attempt > 1;

@@ -42,6 +42,7 @@ export const FAULTS = {
 export class FaultyS3 {
   objects = new Map();
   uploads = new Map();
+  pageSize = 5;
   /** Each request's operation, and the fault that it met. */
   seen = [];
   /** Given an operation, names a fault or none. */
@@ -74,7 +75,7 @@ export class FaultyS3 {
       body: Buffer.concat(chunks),
     };
     const operation = operationOf(incoming.method, request);
-    const fault = this.choose(operation);
+    const fault = this.choose(operation, request);
     this.seen.push({ operation, fault });
     const act = () => this[operation](request);
     if (fault) FAULTS[fault](response, act, ['get', 'head'].includes(operation));
@@ -95,14 +96,21 @@ export class FaultyS3 {
     return { status: 206, headers, body: body.subarray(first, last + 1) };
   }
 
-  list({ query: { prefix = '', 'continuation-token': after = '' } }) {
-    const keys = [...this.objects.keys()].filter((key) => key.startsWith(prefix) && key > after).sort();
-    const contents = keys.slice(0, 5).map((key) => {
+  list({ query: { prefix = '', delimiter, 'continuation-token': after = '' } }) {
+    const entryOf = (key) => {
+      const cut = delimiter ? key.indexOf(delimiter, prefix.length) : -1;
+      return cut < 0 ? key : key.slice(0, cut + 1);
+    };
+    const all = new Set([...this.objects.keys()].filter((key) => key.startsWith(prefix)).map(entryOf));
+    const keys = [...all].filter((key) => key > after).sort();
+    const { pageSize } = this;
+    const contents = keys.slice(0, pageSize).map((key) => {
+      if (!this.objects.has(key)) return tag('CommonPrefixes', tag('Prefix', key));
       const { body, etag } = this.objects.get(key);
       return tag('Contents', tag('Key', key), tag('Size', body.length), tag('ETag', etag));
     });
-    const next = keys.length > 5 ? tag('NextContinuationToken', keys[4]) : '';
-    return { body: tag('ListBucketResult', tag('IsTruncated', keys.length > 5), ...contents, next) };
+    const next = keys.length > pageSize ? tag('NextContinuationToken', keys[pageSize - 1]) : '';
+    return { body: tag('ListBucketResult', tag('IsTruncated', keys.length > pageSize), ...contents, next) };
   }
 
   write({ key, headers, body }) {
@@ -113,6 +121,7 @@ export class FaultyS3 {
   copy({ key, headers }) {
     const source = this.sourceOf(headers);
     if (!source) return refusal(404, 'NoSuchKey');
+    if (headers['if-none-match'] && this.objects.has(key)) return refusal(412, 'PreconditionFailed');
     return { body: tag('CopyObjectResult', tag('ETag', this.put(key, source.body))) };
   }
 

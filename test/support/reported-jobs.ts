@@ -1,5 +1,5 @@
 // Jobs with something to report.
-import { REAL_CLOCK } from '../../src/job/clock.js';
+import { REAL_CLOCK } from '../../src/common/clock.js';
 import { runJob } from '../../src/job/scheduler.js';
 import { generate } from './sandbox.js';
 

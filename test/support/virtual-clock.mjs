@@ -9,8 +9,12 @@ export class VirtualClock {
     this.sleep = (ms, signal) =>
       new Promise((wake) => {
         if (signal?.aborted) return wake();
-        signal?.addEventListener('abort', () => wake(), { once: true });
-        this.sleepers.push({ at: this.time + ms, wake });
+        const end = () => {
+          signal?.removeEventListener('abort', end);
+          wake();
+        };
+        signal?.addEventListener('abort', end);
+        this.sleepers.push({ at: this.time + ms, wake: end });
       });
   }
 

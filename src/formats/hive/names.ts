@@ -1,5 +1,7 @@
 import path from 'node:path';
 import { QueryError } from '../../common/errors.js';
+import { foldName } from '../../common/quote.js';
+import { isNumeric } from '../../plan/types.js';
 import { isS3 } from '../../store/uri.js';
 
 /** What one folder `name=value` says. */
@@ -44,6 +46,28 @@ export function valuesIn(folders: readonly string[]): FolderValue[] {
     if (name === undefined || value === undefined) return [];
     return [{ name: unescaped(name), value: value === NULL_FOLDER ? null : unescaped(value) }];
   });
+}
+
+/**
+ * Which partition a path lies in, or undefined if its first folders are not named for the keys. Tools differ in what
+ * they escape and in how they spell a value, so `month=01` and `month=1` are one partition of an integer column.
+ */
+export function partitionOf(
+  folders: readonly string[],
+  keys: readonly Readonly<{ name: string; type: string }>[],
+): string | undefined {
+  const values = valuesIn(folders.slice(0, keys.length));
+  if (!keys.every((key, i) => foldName(values[i]?.name ?? '') === foldName(key.name))) return undefined;
+  return JSON.stringify(values.map(({ value }, i) => value && plainSpelling(value, keys[i]?.type ?? '')));
+}
+
+function plainSpelling(value: string, type: string): string {
+  const withoutTrailingZeros = (text: string) =>
+    text.replace(/(\.\d*?)0+(?=$|[-+Ze])/, '$1').replace(/\.(?=$|[-+Ze])/, '');
+  if (isNumeric(type)) return withoutTrailingZeros(value.toLowerCase().replace(/^\+?(-?)0*(?=\d)/, '$1'));
+  if (/^(DATE|TIME)/.test(type))
+    return withoutTrailingZeros(value.replace('T', ' ').replace(/(Z|\+00(:?00)?)$/, '')).replace(/ 00:00(:00)?$/, '');
+  return type === 'BOOLEAN' || type === 'UUID' ? value.toLowerCase() : value;
 }
 
 /** Cuts a file's folders where they leave the table's location, which for a glob is at its first pattern. */

@@ -1,8 +1,5 @@
 import { QueryError } from '../../common/errors.js';
 import { isNumeric, NULL_TYPE } from '../../plan/types.js';
-import { jsonBody } from '../../store/json.js';
-import type { ObjectStore } from '../../store/object-store.js';
-import { joinUri } from '../../store/uri.js';
 
 /** Folder names have no types, so this file beside the folders keeps them. */
 export const PARTITIONS_FILE = '_partitions.json';
@@ -18,19 +15,18 @@ export function folderType(type: string): string | undefined {
   return fits || isNumeric(type) ? type : undefined;
 }
 
-export function writeKeys(store: ObjectStore, folder: string, columns: readonly Key[]): Promise<unknown> {
-  return store.write(joinUri(folder, PARTITIONS_FILE), jsonBody({ format: FORMAT, columns }));
+export function keysText(keys: readonly Key[]): string {
+  return JSON.stringify({ format: FORMAT, columns: keys.map(({ name, type }) => ({ name, type })) });
 }
 
-export async function readKeys(store: ObjectStore, folder: string): Promise<readonly Key[]> {
-  const uri = joinUri(folder, PARTITIONS_FILE);
-  if (!(await store.head(uri))) return [];
-  const keys = parseKeys((await store.read(uri)).toString());
+/** `text` is that of the file at `uri`, if there is one. */
+export function parseKeys(uri: string, text: string | undefined): readonly Key[] {
+  const keys = text === undefined ? [] : soundKeys(text);
   if (keys) return keys;
   throw new QueryError('BAD_DATA', `${uri} is damaged, or of a newer format; delete it, or upgrade Dovetail`);
 }
 
-function parseKeys(text: string): Key[] | undefined {
+function soundKeys(text: string): Key[] | undefined {
   try {
     const { format, columns } = JSON.parse(text) as { format: unknown; columns: Key[] };
     // The types go into SQL.

@@ -4,10 +4,11 @@ import { foldName, quoteList, quoteName, sameName } from '../../common/quote.js'
 import { type Database, DuckError } from '../../duckdb/database.js';
 import { allOf, type Column, columnSql, type Expr, exprSql, isVolatile, usesOnly } from '../../plan/expr.js';
 import { isNumeric } from '../../plan/types.js';
+import { joinUri } from '../../store/uri.js';
 import { type Field, type Opening, type Piece, parseSchema, type Table } from '../table.js';
 import { locate } from './names.js';
 import type { FileInFolders } from './read.js';
-import { readKeys } from './stored-types.js';
+import { PARTITIONS_FILE, parseKeys } from './stored-types.js';
 
 /** A file's folder values, by folded column name. */
 type Values = ReadonlyMap<string, string | null>;
@@ -34,7 +35,7 @@ export async function withFolderColumns(opening: Opening, open: Open): Promise<T
   const { schema } = opening.options;
   const declared = schema === undefined ? [] : await parseSchema(opening, schema);
   const inner = await openFiles(opening, declared, keys, open);
-  const stored = await readKeys(opening.store, present(located[0]).root);
+  const stored = parseKeys(joinUri(present(located[0]).root, PARTITIONS_FILE), await opening.metadata(PARTITIONS_FILE));
   const added = await mapInOrder(keys, async (key): Promise<Field> => {
     const inFiles = named(inner.fields, key.name);
     const fixed = named(declared, key.name) ?? (key.everywhere ? undefined : inFiles);

@@ -5,14 +5,16 @@ import type { ByteRange, ObjectInfo, ObjectStore } from '../../store/object-stor
 import { encodeCount, encodeStructs, Struct } from './thrift.js';
 
 // Field ids, from parquet.thrift.
-const FILE = { schema: 2, rows: 3, rowGroups: 4 };
+const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5 };
+const PROPERTY = { key: 1, value: 2 };
 const SCHEMA_ELEMENT = { children: 5 };
 const ROW_GROUP = { chunks: 1, rows: 3 };
 const CHUNK = { metadata: 3, offsetIndex: 4, columnIndex: 6 };
-const STATISTICS = { greatest: 5, least: 6 };
+const STATISTICS = { nulls: 3, greatest: 5, least: 6 };
 const [INT32, INT64] = [1, 2];
 const METADATA = {
   type: 1,
+  values: 5,
   statistics: 12,
   plainBytes: 6,
   dataPage: 9,
@@ -35,6 +37,7 @@ export type Chunk = ByteRange &
     plainBytes: number;
     /** Of an integer column, roughly. */
     extremes: readonly number[];
+    isAllNull: boolean;
     /** What the pages after the dictionary take, if there is one. */
     codeBytes?: number;
   }>;
@@ -96,9 +99,20 @@ export class Footer {
     return createHash('sha256').update(this.bytes).digest('hex').slice(0, 32);
   }
 
-  /** Equal for files with the same schema. */
+  /** The places of the columns that statistics do not show to be integers within 2^53, or null. */
+  get mayBeHuge(): number[] {
+    const chunks = this.rowGroups.flatMap(({ rows, chunks }) => (rows > 0 ? chunks : []));
+    const doubtful = chunks.filter(
+      ({ extremes, isAllNull }) => !isAllNull && extremes.filter(Number.isSafeInteger).length < 2,
+    );
+    return [...new Set(doubtful.map(({ place }) => place))];
+  }
+
+  /** Equal for files with the same schema. GeoParquet keeps a part of that in a property, beside each file's own extent. */
   get schemaKey(): string {
-    return present(this.root.raw(FILE.schema)).toString('base64');
+    const geo = this.root.structs(FILE.properties).find((property) => property.text(PROPERTY.key) === 'geo');
+    const shapes = geo?.text(PROPERTY.value)?.replace(/"(bbox|geometry_types)"\s*:\s*\[[^\]]*\]/g, '') ?? '';
+    return present(this.root.raw(FILE.schema)).toString('base64') + shapes;
   }
 
   /** A file of this footer alone, which is enough for DuckDB to tell the schema and the statistics. */
@@ -165,10 +179,10 @@ function locateChunks(groups: readonly Struct[], places: readonly number[], foot
   for (let i = 0; i < sorted.length; i++) next.set(sorted[i] as number, sorted[i + 1] ?? footerOffset);
   return described.map(({ rows, chunks }) => ({
     rows,
-    chunks: chunks.map(({ offset, dataPage, plainBytes, extremes }, leaf) => {
+    chunks: chunks.map(({ offset, dataPage, ...figures }, leaf) => {
       const end = present(next.get(offset));
       const codeBytes = dataPage > offset ? end - dataPage : undefined;
-      return { offset, length: end - offset, place: present(places[leaf]), plainBytes, extremes, codeBytes };
+      return { offset, length: end - offset, place: present(places[leaf]), ...figures, codeBytes };
     }),
   }));
 }
@@ -176,6 +190,7 @@ function locateChunks(groups: readonly Struct[], places: readonly number[], foot
 /** Also adds to `landmarks` where the chunk, its indexes and its Bloom filter start. */
 function describe(chunk: Struct, footerOffset: number, landmarks: Set<number>) {
   const metadata = chunk.struct(CHUNK.metadata);
+  const statistics = metadata?.struct(METADATA.statistics);
   const offsetAt = (struct: Struct | undefined, id: number) => {
     const offset = struct?.integer(id) ?? 0;
     return offset >= MAGIC.length ? Math.min(offset, footerOffset) : footerOffset;
@@ -194,13 +209,13 @@ function describe(chunk: Struct, footerOffset: number, landmarks: Set<number>) {
     offset,
     dataPage: metadata?.integer(METADATA.dataPage) ?? 0,
     plainBytes: metadata?.integer(METADATA.plainBytes) ?? 0,
-    extremes: integerExtremes(metadata),
+    extremes: integerExtremes(metadata?.integer(METADATA.type), statistics),
+    isAllNull: (statistics?.integer(STATISTICS.nulls) ?? -1) === metadata?.integer(METADATA.values),
   };
 }
 
-function integerExtremes(metadata: Struct | undefined): number[] {
-  const type = metadata?.integer(METADATA.type);
-  const statistics = type === INT32 || type === INT64 ? metadata?.struct(METADATA.statistics) : undefined;
+function integerExtremes(type: number | undefined, statistics: Struct | undefined): number[] {
+  if (type !== INT32 && type !== INT64) return [];
   const extremes: number[] = [];
   for (const id of [STATISTICS.least, STATISTICS.greatest]) {
     const bytes = statistics?.raw(id);

@@ -4,22 +4,43 @@ import { foldName, quoteName } from '../../common/quote.js';
 import { isFloat, isInteger, isNumeric, NULL_TYPE, shapeOf } from '../../plan/types.js';
 import type { Field } from '../table.js';
 
-/** A column in the files of one schema, such as `uri`. `fitsDouble` is set if statistics show its integers to. */
-export type Version = Field & Readonly<{ uri: string; fitsDouble: boolean }>;
+/**
+ * A column in the files of one schema, such as `uri`. Statistics may show that its integers all fit a DOUBLE, or that it
+ * holds only nulls, when its type is whatever the writer made up.
+ */
+export type Version = Readonly<{ name: string; type: string; uri: string; fitsDouble?: boolean; isAllNull?: boolean }>;
+
+const byName = (columns: readonly Version[]) => groupBy(columns, ({ name }) => foldName(name));
 
 /** One schema for many files: columns are matched by name, and each takes a type that holds all its values exactly. */
 export function mergeSchemas(table: string, columns: readonly Version[]): Field[] {
-  return [...groupBy(columns, ({ name }) => foldName(name)).values()].map((versions) => {
-    const hasFloat = versions.some(({ type }) => isFloat(type));
-    const type = holding(versions.map(({ type, fitsDouble }) => (hasFloat && fitsDouble ? 'DOUBLE' : type)));
-    const { name } = present(versions[0]);
-    if (type) return { name, type };
-    const found = [...groupBy(versions, ({ type }) => type)].map(([type, [first]]) => `${type} in ${first?.uri}`);
-    throw new QueryError(
-      'BAD_DATA',
-      `table ${table}: column "${name}" is ${found.join(' and ')}, and no type holds them all exactly; choose one with --read ${table}.schema`,
-    );
+  return [...byName(columns).values()].map((versions) => {
+    const type = commonType(versions);
+    if (type) return { name: present(versions[0]).name, type };
+    throw new QueryError('BAD_DATA', `table ${table}: ${clashText(versions)}; choose one with --read ${table}.schema`);
   });
+}
+
+/** Says which of the added columns could not be merged with the old, if any. A clash among the old alone is none. */
+export function findClash(old: readonly Version[], added: readonly Version[]): string | undefined {
+  const known = byName(old);
+  const clashing = added
+    .map((column) => [...(known.get(foldName(column.name)) ?? []), column])
+    .find((versions) => !commonType(versions) && commonType(versions.slice(0, -1)));
+  return clashing && clashText(clashing);
+}
+
+function clashText(versions: readonly Version[]): string {
+  const found = [...groupBy(versions, ({ type }) => type)].map(([type, [first]]) => `${type} in ${first?.uri}`);
+  return `column "${versions[0]?.name}" is ${found.join(' and ')}, and no type holds them all exactly`;
+}
+
+function commonType(all: readonly Version[]): string | undefined {
+  const of = (versions: readonly Version[]) => {
+    const hasFloat = versions.some(({ type }) => isFloat(type));
+    return holding(versions.map(({ type, fitsDouble }) => (hasFloat && fitsDouble ? 'DOUBLE' : type)));
+  };
+  return of(all) ?? of(all.filter(({ isAllNull }) => !isAllNull));
 }
 
 function holding(all: readonly string[]): string | undefined {
@@ -43,6 +64,8 @@ function holding(all: readonly string[]): string | undefined {
     return members.includes(undefined) ? undefined : `STRUCT(${members.join(', ')})`;
   }
   if (shapes.some((shape) => shape.kind !== 'scalar')) return undefined;
+  // GeoParquet's metadata names its default where Parquet's own type names none.
+  if (types.every((type) => /^GEOMETRY(\('OGC:CRS84'\))?$/.test(type))) return "GEOMETRY('OGC:CRS84')";
   if (types.every(isNumeric)) return holdingNumbers(types);
   if (types.includes('VARCHAR')) return types.includes('BLOB') ? undefined : 'VARCHAR';
   return TIMES.find((ladder) => types.every((type) => ladder.includes(type)))?.findLast((type) => types.includes(type));

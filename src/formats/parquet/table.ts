@@ -7,13 +7,13 @@ import { mapParallel } from '../../common/parallel.js';
 import { quoteText, sameName } from '../../common/quote.js';
 import type { Database } from '../../duckdb/database.js';
 import type { Column, Expr } from '../../plan/expr.js';
-import { isInteger, nominalWidth, nullOf } from '../../plan/types.js';
+import { isInteger, nominalWidth, nullOf, shapeOf } from '../../plan/types.js';
 import type { ObjectInfo } from '../../store/object-store.js';
 import { relativeUri } from '../../store/uri.js';
-import { bucketsOfFiles, readBucketing } from '../buckets.js';
+import { BUCKETS_FILE, bucketsOfFiles, parseBucketing } from '../buckets.js';
 import { blameFile, type Field, type Opening, type Piece, parseSchema, type Table } from '../table.js';
 import { Footer } from './footer.js';
-import { mergeSchemas } from './merge-schemas.js';
+import { mergeSchemas, type Version } from './merge-schemas.js';
 import { ruledOutRowGroups } from './statistics.js';
 
 const PARALLEL_FOOTERS = 48;
@@ -41,24 +41,43 @@ type Schema = {
   codeBytes: number[];
   /** The places of columns that statistics do not show to lie within 2^53. */
   mayBeHuge: Set<number>;
+  /** Those of columns that they do not show to be all null. */
+  mayHaveValues: Set<number>;
 };
+
+type Files = Pick<Opening, 'name' | 'files' | 'store' | 'database'>;
+
+/** Each column as each schema among the files has it. */
+export async function readVersions(files: Files): Promise<Version[]> {
+  return (await readSchemas(files)).versions;
+}
+
+async function readSchemas(files: Files) {
+  const { summaries, schemas } = await readFooters(files);
+  const fileFields = await mapInOrder(schemas, ({ uri, copy }) =>
+    blameFile(uri, copy, files.database.describe(`FROM read_parquet(${quoteText(copy)}, hive_partitioning = false)`)),
+  );
+  // Footers arrive in any order, but the columns follow the order of the files.
+  const versions = uniqueBy(summaries, ({ schema }) => schema).flatMap(({ schema, file }) =>
+    present(fileFields[schema]).map((field, place): Version => {
+      const { mayBeHuge, mayHaveValues } = present(schemas[schema]);
+      return {
+        ...field,
+        uri: file.uri,
+        fitsDouble: field.type === 'BIGINT' && !mayBeHuge.has(place),
+        // An empty list has no values either.
+        isAllNull: shapeOf(field.type).kind === 'scalar' && !mayHaveValues.has(place),
+      };
+    }),
+  );
+  return { summaries, schemas, fileFields, versions };
+}
 
 export async function openParquet(opening: Opening): Promise<Table> {
   const { name, options, database } = opening;
-  const { summaries, schemas } = await readFooters(opening);
-  const fileFields = await mapInOrder(schemas, ({ uri, copy }) =>
-    blameFile(uri, copy, database.describe(`FROM read_parquet(${quoteText(copy)}, hive_partitioning = false)`)),
-  );
+  const { summaries, schemas, fileFields, versions } = await readSchemas(opening);
   const placeIn = (schema: number, column: string) =>
     present(fileFields[schema]).findIndex((field) => sameName(field.name, column));
-  // Footers arrive in any order, but the columns follow the order of the files.
-  const versions = uniqueBy(summaries, ({ schema }) => schema).flatMap(({ schema, file }) =>
-    present(fileFields[schema]).map((field, place) => ({
-      ...field,
-      uri: file.uri,
-      fitsDouble: field.type === 'BIGINT' && !present(schemas[schema]).mayBeHuge.has(place),
-    })),
-  );
   const merged =
     options.schema === undefined
       ? await respelt(database, mergeSchemas(name, versions))
@@ -92,10 +111,7 @@ export async function openParquet(opening: Opening): Promise<Table> {
     };
   };
   const named = summaries.map(({ file, fingerprint }) => ({ name: relativeUri(opening.uri, file.uri), fingerprint }));
-  // Only Dovetail's own output can be bucketed, so no other table costs a request.
-  const bucketing = named.every((file) => file.name?.startsWith('part-'))
-    ? await readBucketing(opening.store, opening.uri)
-    : undefined;
+  const bucketing = parseBucketing(await opening.metadata(BUCKETS_FILE));
   const bucketOf = bucketing && bucketsOfFiles(bucketing, merged, named);
   const buckets = bucketing &&
     bucketOf && {
@@ -161,7 +177,7 @@ async function readFooters({
   files,
   store,
   database,
-}: Opening): Promise<{ summaries: Summary[]; schemas: Schema[] }> {
+}: Files): Promise<{ summaries: Summary[]; schemas: Schema[] }> {
   const filled = files.filter(({ size }) => size > 0);
   if (filled.length === 0)
     throw new QueryError('BAD_DATA', `table ${name} has no columns: ${files[0]?.uri} is empty; write it again`);
@@ -183,16 +199,18 @@ async function readFooters({
       greatest: [],
       codeBytes: [],
       mayBeHuge: new Set<number>(),
+      mayHaveValues: new Set<number>(),
     };
     schemas.set(schemaKey, schema);
+    for (const place of footer.mayBeHuge) schema.mayBeHuge.add(place);
     const rowGroups = footer.rowGroups.map(({ rows, chunks }) => {
       const bytes: number[] = [];
       schema.rows += rows;
-      for (const { place, length, plainBytes, extremes, codeBytes } of chunks) {
+      for (const { place, length, plainBytes, extremes, codeBytes, isAllNull } of chunks) {
         schema.least[place] = Math.min(schema.least[place] ?? Infinity, ...extremes);
         schema.greatest[place] = Math.max(schema.greatest[place] ?? -Infinity, ...extremes);
         schema.codeBytes[place] = (schema.codeBytes[place] ?? 0) + (codeBytes ?? Infinity);
-        if (rows > 0 && extremes.filter(Number.isSafeInteger).length < 2) schema.mayBeHuge.add(place);
+        if (rows > 0 && !isAllNull) schema.mayHaveValues.add(place);
         bytes[place] = (bytes[place] ?? 0) + length;
         schema.plainBytes[place] = (schema.plainBytes[place] ?? 0) + plainBytes;
       }

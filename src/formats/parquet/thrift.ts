@@ -98,6 +98,14 @@ export class Struct {
     return field && this.bytes.subarray(field.start, field.end);
   }
 
+  text(id: number): string | undefined {
+    const field = this.field(id);
+    if (field?.type !== BINARY) return undefined;
+    const reader = new Reader(this.bytes, field.start);
+    reader.varint();
+    return this.bytes.toString('utf8', reader.at, field.end);
+  }
+
   struct(id: number): Struct | undefined {
     const field = this.field(id);
     return field?.type === STRUCT ? new Struct(this.bytes, field.start) : undefined;

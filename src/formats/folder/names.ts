@@ -1,0 +1,41 @@
+import { baseName, foldersAbove } from '../../store/uri.js';
+import { BUCKETS_FILE } from '../buckets.js';
+import { PARTITIONS_FILE } from '../hive/stored-types.js';
+import { MANIFEST_FILE } from './manifest.js';
+
+export const METADATA_FILES = [MANIFEST_FILE, BUCKETS_FILE, PARTITIONS_FILE];
+
+/** Markers and leftovers such as `_SUCCESS`, `.crc` files and `_temporary/`. `_day=1/` is a partition, not one of them. */
+export function isHidden(relative: string): boolean {
+  return /(^|\/)(\.|_[^=/]*(\/|$))/.test(relative);
+}
+
+/** Such as `.git/HEAD`. No write replaces it. */
+export function isDotted(relative: string): boolean {
+  return /(^|\/)\./.test(relative);
+}
+
+/** A part's name has the turn that copied it, so that no two tries at a commit ever share a file. */
+export function partName(number: string, turn: string, extension: string): string {
+  return `part-${number}-${turn}.${extension}`;
+}
+
+/** The job that wrote a file, if it is named as a part is. */
+export function jobOfPart(uri: string): string | undefined {
+  return /^part-[\d_]+-(\d{8}-\d{6}-[0-9a-f]{12})[-.]/.exec(baseName(uri))?.[1];
+}
+
+export function isPartOf(job: string, uri: string): boolean {
+  return uri.includes(job) && jobOfPart(uri) === job;
+}
+
+/** Whether a file is named as the parts and markers of an output are. */
+export function isOwnName(uri: string): boolean {
+  return METADATA_FILES.includes(baseName(uri)) || jobOfPart(uri) !== undefined;
+}
+
+/** The folders that this one is a partition of, the nearest first: for `t/a=1/b=2`, they are `t/a=1` and `t`. */
+export function tablesAbove(folder: string): string[] {
+  const [parent] = foldersAbove(folder);
+  return parent !== undefined && /^[^=]+=/.test(baseName(folder)) ? [parent, ...tablesAbove(parent)] : [];
+}

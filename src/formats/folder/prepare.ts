@@ -1,0 +1,101 @@
+// What is settled about an output folder when its job is planned.
+import path from 'node:path';
+import { QueryError } from '../../common/errors.js';
+import { uniqueBy } from '../../common/lists.js';
+import { quoteText } from '../../common/quote.js';
+import type { Database } from '../../duckdb/database.js';
+import type { ResultColumn } from '../../plan/nodes.js';
+import { NULL_TYPE } from '../../plan/types.js';
+import type { ObjectInfo, ObjectStore } from '../../store/object-store.js';
+import { isWithin, relativeUri } from '../../store/uri.js';
+import { type Destination, namedBy } from '../destination.js';
+import { noRows } from '../fetched.js';
+import { dataColumns } from '../hive/write.js';
+import { writeOutputFile } from '../output.js';
+import { readVersions } from '../parquet/table.js';
+import { checkFit, dataFiles, refuseLoggedTables, refuseOccupied, schemaOf } from './check.js';
+import { detectFormat } from './discover.js';
+import { type Input, refuseReplacingInputs } from './guards.js';
+import { isDotted } from './names.js';
+import { listedParts, type Snapshot } from './snapshot.js';
+
+/** The most footers that an append reads, of files that no manifest describes. */
+const MAX_FOOTERS = 1000;
+
+export type Planning = Readonly<{
+  store: ObjectStore;
+  database: Database;
+  result: readonly ResultColumn[];
+  inputs: readonly Input[];
+}>;
+
+/** The refusals that do not depend on the query. */
+export function checkFolder(snapshot: Snapshot, destination: Destination): void {
+  const { uri: folder, mode } = destination;
+  refuseLoggedTables(snapshot, destination);
+  if (mode === 'error')
+    refuseOccupied(
+      folder,
+      snapshot.files.filter(({ uri }) => !isDotted(relativeUri(folder, uri) ?? '')),
+    );
+}
+
+/** Refuses a result that would spoil the folder, and returns the destination with what its commit needs to know. */
+export async function prepareFolder(snapshot: Snapshot, given: Destination, planning: Planning): Promise<Destination> {
+  const { uri: folder, mode, format } = given;
+  if (mode === 'overwrite') await refuseReplacingInputs(snapshot, planning.inputs);
+  const stays = (uri: string) => mode !== 'overwrite' || !isWithin(folder, uri);
+  const listed = listedParts(snapshot);
+  const unlisted = dataFiles(folder, snapshot.files).filter(
+    ({ uri, size, isLink }) => stays(uri) && size > 0 && !isLink && !listed.get(uri)?.schema,
+  );
+  if (unlisted.length > 0 && unlisted.every(({ uri }) => !namedBy(uri).format)) {
+    const found = await detectFormat(planning.store, folder, unlisted);
+    if (found !== format && [found, format].includes('parquet'))
+      throw new QueryError(
+        'BAD_OPTION',
+        `cannot add ${format} to ${folder}, which holds ${found === 'parquet' ? found : 'text'}; give the same --format, or choose another --out`,
+      );
+  }
+  const destination =
+    format === 'parquet'
+      ? {
+          ...given,
+          columns: await writtenColumns(given, planning),
+          unlistedColumns: await columnsOf(folder, unlisted, planning),
+        }
+      : given;
+  await checkFit(snapshot, destination, planning.result, schemaOf(destination), stays);
+  return destination;
+}
+
+/** Parquet changes some types, and the surest way to learn which is to write it. */
+async function writtenColumns(
+  { partitionBy }: Destination,
+  { database, result }: Planning,
+): Promise<Destination['columns']> {
+  const [columns, file] = [dataColumns(result, partitionBy), path.join(database.folder, 'empty.parquet')];
+  const { sql } = noRows(
+    uniqueBy(
+      columns.map(({ column }) => column),
+      ({ id }) => id,
+    ),
+  );
+  await writeOutputFile(database, sql, columns, file, { format: 'parquet' });
+  const fields = await database.describe(`FROM read_parquet(${quoteText(file)}, hive_partitioning = false)`);
+  return fields.map((field, i) => ({ ...field, isAllNull: columns[i]?.column.type === NULL_TYPE || undefined }));
+}
+
+async function columnsOf(
+  name: string,
+  all: readonly ObjectInfo[],
+  { store, database }: Planning,
+): Promise<Destination['unlistedColumns']> {
+  const isNamed = all.some(({ uri }) => namedBy(uri).format);
+  const parquet = all.filter(({ uri }) => !isNamed || namedBy(uri).format === 'parquet');
+  const files = parquet.filter((_, i) => i % Math.ceil(parquet.length / MAX_FOOTERS) === 0);
+  if (files.length === 0) return undefined;
+  return uniqueBy(await readVersions({ name, files, store, database }), ({ uri, ...version }) =>
+    JSON.stringify(version),
+  );
+}
