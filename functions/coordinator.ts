@@ -36,7 +36,7 @@ type Done = Readonly<{ done: true; job: string; output: string | null; rows: num
 type Failed = Readonly<{ error: string; cause: string }>;
 
 /** Step Functions refuses a longer cause. */
-const LONGEST_CAUSE = 30_000;
+const MAX_CAUSE_LENGTH = 30_000;
 
 /** The state machine's side of a job: it starts one, says which tasks are next, and records a failure. */
 export async function handler(event: unknown): Promise<Running | Done | Failed> {
@@ -84,7 +84,7 @@ async function fail(id: string | undefined, reported: Error): Promise<Failed> {
     if (!(reported instanceof QueryError)) error = (await findTaskError(job)) ?? reported;
     await recordFailure(job, error);
   }
-  return { error: error.name, cause: messageOf(packError(error)).slice(0, LONGEST_CAUSE) };
+  return { error: error.name, cause: messageOf(packError(error)).slice(0, MAX_CAUSE_LENGTH) };
 }
 
 async function reply(job: Job): Promise<Running | Done> {

@@ -17,13 +17,13 @@ export const taskEvent: z.ZodMiniType<TaskEvent> = z.object({
   folder: z.optional(z.string().check(z.regex(/^stage-\d+-[0-9a-f]+$/))),
   task: count(0),
   slice: z.optional(z.object({ index: count(0), of: count(1) }).check(z.refine(({ index, of }) => index < of))),
-  frugal: z.optional(z.boolean()),
+  lowMemory: z.optional(z.boolean()),
   attempt: count(1),
   threads: z.optional(count(1)),
 });
 
 const character = z.int().check(z.gte(-1), z.lte(127));
-const csvLayout = z.object({
+const csvDialect = z.object({
   format: z.literal('csv'),
   delimiter: character,
   quote: character,
@@ -44,7 +44,7 @@ const span = z.object({
 export const inspectionEvent: z.ZodMiniType<Readonly<{ inspection: Inspection }>> = z.object({
   inspection: z.object({
     table: z.string(),
-    layout: z.union([csvLayout, z.object({ format: z.literal('jsonl'), isArray: z.boolean() })]),
+    dialect: z.union([csvDialect, z.object({ format: z.literal('jsonl'), isArray: z.boolean() })]),
     spans: z.array(span),
     cutEvery: z.number(),
     findsTypes: z.boolean(),

@@ -6,7 +6,7 @@ import { parseReadOption, type TableSource } from '../src/formats/read-options.j
 import type { JobRequest } from '../src/job/create.js';
 import { sqlView } from '../src/job/prepare.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, withDefaults } from '../src/stages/settings.js';
-import { MOST_PARTITIONS } from '../src/stages/sizing.js';
+import { MAX_PARTITIONS } from '../src/stages/sizing.js';
 import { isS3, resolveUri } from '../src/store/uri.js';
 import { deployedWorkers } from './environment.js';
 import { count, parseEvent } from './events.js';
@@ -39,7 +39,7 @@ const schema = z.strictObject({
       buckets: z.optional(
         z.strictObject({
           columns: z.array(z.string()).check(z.minLength(1)),
-          count: count(1).check(z.lte(MOST_PARTITIONS)),
+          count: count(1).check(z.lte(MAX_PARTITIONS)),
         }),
       ),
     }),
@@ -47,7 +47,7 @@ const schema = z.strictObject({
   settings: z.optional(
     z.strictObject({
       join: z.optional(z.enum(JOIN_CHOICES)),
-      partitions: z.optional(count(1).check(z.lte(MOST_PARTITIONS))),
+      partitions: z.optional(count(1).check(z.lte(MAX_PARTITIONS))),
       splitSize: size,
       broadcastLimit: size,
       salt: z.optional(z.union([z.enum(['auto', 'off']), count(1).check(z.lte(999))])),

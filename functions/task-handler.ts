@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { packError, QueryError } from '../src/common/errors.js';
 import { type Inspected, inspect } from '../src/formats/text/inspect.js';
-import type { TaskFigures } from '../src/job/records.js';
+import type { TaskMetrics } from '../src/job/records.js';
 import { Stores } from '../src/store/stores.js';
 import { tuneAllocator } from '../src/worker/memory.js';
 import { Worker } from '../src/worker/run-task.js';
@@ -20,7 +20,7 @@ export function warmUp(): Promise<{ workspace: Workspace; worker: Worker }> {
 }
 
 /** Mappers and reducers run the same code. They are two functions so that each can have its own size and rights. */
-export async function handleTask(event: unknown): Promise<TaskFigures | Inspected> {
+export async function handleTask(event: unknown): Promise<TaskMetrics | Inspected> {
   let subject: Subject = {};
   const { exit } = process;
   process.exit = exitAtOnce;
@@ -37,9 +37,9 @@ export async function handleTask(event: unknown): Promise<TaskFigures | Inspecte
     checkStore(parsed.store);
     // A task that is killed can log nothing afterwards.
     log('task started', subject);
-    const figures = await (await warmUp()).worker.run(parsed);
-    log('task finished', subject, { figures });
-    return figures;
+    const metrics = await (await warmUp()).worker.run(parsed);
+    log('task finished', subject, { figures: metrics });
+    return metrics;
   } catch (error) {
     logFailure('task failed', subject, error);
     if (!(error instanceof QueryError)) {

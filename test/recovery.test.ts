@@ -6,7 +6,7 @@ import { REAL_CLOCK } from '../src/common/clock.js';
 import { advance } from '../src/job/advance.js';
 import { runJob, runTasks } from '../src/job/scheduler.js';
 import { jobStats } from '../src/report/stats.js';
-import { mostSlices } from '../src/stages/slices.js';
+import { maxSlices } from '../src/stages/slices.js';
 import { makeRandom, SEED } from './support/random.js';
 import { makeTables, randomQuery, randomSettings } from './support/random-query.js';
 import { BIN, expectRows, generate, useSandbox } from './support/sandbox.js';
@@ -36,7 +36,7 @@ test.each([0, 1])('tasks that time out give the same rows in slices (round %i)',
     const job = await box.plan(sql, settings);
     const invoke = async (name, event) => {
       const record = await job.stageIn(event.folder);
-      const canSlice = mostSlices(record.stage, await job.task(record, event.task)) > 1;
+      const canSlice = maxSlices(record.stage, await job.task(record, event.task)) > 1;
       if (canSlice && !event.slice && random.chance(0.6)) throw named('Sandbox.Timedout');
       slices += event.slice ? 1 : 0;
       // The one worker of this process takes one task at a time.
@@ -55,7 +55,7 @@ test('a task that runs out of memory is never sent the same way twice', async ()
   const sent = [];
   const invoke = async (name, event) => {
     if (event.stage !== 3 || event.task !== 0) return box.invoker.invoke(name, event);
-    if (!event.slice?.index) sent.push([event.frugal, event.slice?.of]);
+    if (!event.slice?.index) sent.push([event.lowMemory, event.slice?.of]);
     throw named('OutOfMemory');
   };
   await expect(runJob(job, { concurrency: 1, invoke }, { clock })).rejects.toThrow(/attempt 4: OutOfMemory/);

@@ -15,26 +15,32 @@ beforeAll(async () => {
   await box.table('r', generate(900, 2, 'i AS j, nullif(i % 500 + 400, 450) AS k'));
 });
 
-test.each(['INNER', 'LEFT', 'FULL', 'SEMI', 'ANTI'])('a frugal %s hash join merges, to the same rows', async (type) => {
-  const sql = `SELECT i, l.k FROM l ${type} JOIN r ON l.k = r.k AND (i + j) % 3 > 0`;
-  // Only a merge join opens further connections.
-  const connect = vi.spyOn(box.workspace.database, 'connect');
-  const job = await box.plan(sql, { join: 'hash', partitions: 3 });
-  await runJob(job, { concurrency: 1, invoke: (name, event) => box.invoker.invoke(name, { ...event, frugal: true }) });
-  expect(connect).toHaveBeenCalled();
-  connect.mockRestore();
-  expectRows((await box.resultOf(job)).rows, await box.expected(sql));
-});
+test.each(['INNER', 'LEFT', 'FULL', 'SEMI', 'ANTI'])(
+  'a low-memory %s hash join merges, to the same rows',
+  async (type) => {
+    const sql = `SELECT i, l.k FROM l ${type} JOIN r ON l.k = r.k AND (i + j) % 3 > 0`;
+    // Only a merge join opens further connections.
+    const connect = vi.spyOn(box.workspace.database, 'connect');
+    const job = await box.plan(sql, { join: 'hash', partitions: 3 });
+    await runJob(job, {
+      concurrency: 1,
+      invoke: (name, event) => box.invoker.invoke(name, { ...event, lowMemory: true }),
+    });
+    expect(connect).toHaveBeenCalled();
+    connect.mockRestore();
+    expectRows((await box.resultOf(job)).rows, await box.expected(sql));
+  },
+);
 
 test('a task that DuckDB finds too large falls back within its invocation', async () => {
   const { database } = box.workspace;
   const limit = database.limit.bind(database);
   const starve = vi
     .spyOn(database, 'limit')
-    .mockImplementation((limits) => limit(limits.isLean ? limits : { ...limits, memoryBytes: 200_000 }));
+    .mockImplementation((limits) => limit(limits.isLowMemory ? limits : { ...limits, memoryBytes: 200_000 }));
   const invoke = vi.spyOn(box.invoker, 'invoke');
   await box.compare('SELECT i, j FROM l JOIN r USING (k)', { join: 'hash', partitions: 2 });
-  expect(starve.mock.calls.some(([limits]) => limits.isLean)).toBe(true);
+  expect(starve.mock.calls.some(([limits]) => limits.isLowMemory)).toBe(true);
   expect(invoke.mock.calls.filter(([, event]) => event.attempt > 1)).toEqual([]);
   vi.restoreAllMocks();
 });

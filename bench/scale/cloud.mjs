@@ -70,7 +70,7 @@ export class Cloud {
   async invoke(event) {
     this.job ??= await Job.open(this.workerStore, event.store, event.job);
     let ms;
-    const figures = await attemptTask(this.job, event, 0, async (attempt) => {
+    const metrics = await attemptTask(this.job, event, 0, async (attempt) => {
       const done = this.work(attempt);
       ms = done.ms;
       return [done.made];
@@ -79,7 +79,7 @@ export class Cloud {
     this.usage.invocations++;
     this.usage.ms += ms;
     await this.clock.sleep(INVOKE_MS + ms);
-    return figures;
+    return metrics;
   }
 
   /** Fetching, computing and uploading follow one another, as they do in a stage too wide for waves. */
@@ -99,20 +99,20 @@ export class Cloud {
     if (stage.output.kind === 'files') this.largestInput = Math.max(this.largestInput, bytesIn);
     this.exceedsDisk ||= bytesIn + bytesOut > DISK_BYTES;
     const ms = (6 + gets / PARALLEL_REQUESTS) * LATENCY_MS + (bytesIn + bytesOut) / BYTES_PER_MS + rowsIn * rate.ms;
-    const figures = { rowsIn, rowsOut, inputBytes, bytesOut };
+    const metrics = { rowsIn, rowsOut, inputBytes, bytesOut };
     if (stage.output.kind === 'files')
-      return { ms, made: { ...figures, files: [{ uri, size: bytesOut, rows: rowsOut, folder: '' }] } };
+      return { ms, made: { ...metrics, files: [{ uri, size: bytesOut, rows: rowsOut, folder: '' }] } };
     const filled = partitionsFilled(stage, segments);
     const [rows, length] = [rowsOut, bytesOut].map((total) => Math.ceil(total / filled.length));
     const written = filled.map((partition, i) => ({ partition, rows, length, offset: i * length, checksum: 2 ** 31 }));
-    return { ms, made: { ...figures, run: { uri, segments: written } } };
+    return { ms, made: { ...metrics, run: { uri, segments: written } } };
   }
 }
 
 /** Keys are even, so a mapper fills every partition, and a combiner those of the groups that it reads. */
 function partitionsFilled({ fragment, output }, segments) {
   const all = indexes(output.partitions);
-  if (fragment.layout?.kind !== 'grouped') return all;
+  if (fragment.partitioning?.kind !== 'grouped') return all;
   const groups = new Set(segments.map(({ partition }) => partition));
-  return all.filter((partition) => groups.has(Math.floor((partition * fragment.layout.partitions) / all.length)));
+  return all.filter((partition) => groups.has(Math.floor((partition * fragment.partitioning.partitions) / all.length)));
 }

@@ -2,7 +2,7 @@ import { foldName } from '../common/quote.js';
 import type { Job } from '../job/job.js';
 import type { Binder, View } from '../sql/binder.js';
 import type { Relation } from '../sql/scope.js';
-import { MOST_PARTITIONS } from '../stages/sizing.js';
+import { MAX_PARTITIONS } from '../stages/sizing.js';
 import { Cache } from './cache.js';
 import { atLeastOne, badOption, knownKeys, oneOf, someText, typeSql, wholeNumber } from './checks.js';
 import { Column, type ColumnOver, expr, listSql, toColumn, toSortKey, usesOf } from './column.js';
@@ -243,8 +243,7 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
 
   /** Shuffles the rows by the hash of the keys, or evenly if there are none. */
   repartition(partitions: number | ColumnIn<R>, ...keys: ColumnIn<R>[]): DataFrame<R> {
-    const count =
-      typeof partitions === 'number' ? wholeNumber('partitions', partitions, 1, MOST_PARTITIONS) : undefined;
+    const count = typeof partitions === 'number' ? wholeNumber('partitions', partitions, 1, MAX_PARTITIONS) : undefined;
     const columns = (count === undefined ? [partitions, ...keys] : keys).map(toColumn);
     const texts = columns.map(({ sql }) => sql);
     return this.derive((binder, input) => binder.repartition(input, count, texts), columns);
@@ -252,7 +251,7 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
 
   /** Leaves at most this many partitions, and so output files. */
   coalesce(partitions: number): DataFrame<R> {
-    wholeNumber('partitions', partitions, 1, MOST_PARTITIONS);
+    wholeNumber('partitions', partitions, 1, MAX_PARTITIONS);
     return this.derive((binder, input) => binder.coalesce(input, partitions));
   }
 

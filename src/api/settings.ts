@@ -11,7 +11,7 @@ import {
 import { RUNNERS } from '../job/records.js';
 import type { ConnectionOptions } from '../runners/connection.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, type Tuning } from '../stages/settings.js';
-import { MOST_PARTITIONS } from '../stages/sizing.js';
+import { MAX_PARTITIONS } from '../stages/sizing.js';
 import { resolveUri } from '../store/uri.js';
 import { atLeastOne, badOption, knownKeys, oneOf, someText, wholeNumber } from './checks.js';
 import type { SessionOptions, WriteOptions } from './options.js';
@@ -22,7 +22,7 @@ export const ACTION_KEYS = ['signal', 'onProgress'];
 
 type Check<T> = (what: string, value: unknown) => T;
 
-const count: Check<number> = (what, value) => wholeNumber(what, value, 1, MOST_PARTITIONS);
+const count: Check<number> = (what, value) => wholeNumber(what, value, 1, MAX_PARTITIONS);
 
 function size(least: number): Check<number> {
   return (what, value) => {

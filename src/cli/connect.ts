@@ -42,12 +42,12 @@ export async function withRequest(
 
 export async function planJob(request: JobRequest, connection: Connection, flags: RunFlags): Promise<Job> {
   checkReachable(request.destination, request.runner);
-  const [{ createJob }, { checkFigureFiles }] = await Promise.all([
+  const [{ createJob }, { checkSideFiles }] = await Promise.all([
     import('../job/create.js'),
     import('./side-files.js'),
   ]);
   const checkInputs = (inputs: readonly string[]) =>
-    checkFigureFiles(flags, { inputs, destination: request.destination });
+    checkSideFiles(flags, { inputs, destination: request.destination });
   const job = await createJob(connection.newStore(), connection.root, { ...request, checkInputs });
   for (const warning of job.record.warnings ?? []) warn(warning);
   return job;

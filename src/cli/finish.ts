@@ -8,11 +8,11 @@ import { readResult } from '../job/result.js';
 import type { Watching } from '../job/scheduler.js';
 import type { Connection } from '../runners/connection.js';
 import { planJob } from './connect.js';
-import { saveFigures, sayTotals } from './figures.js';
 import { printFormat, type RunFlags } from './flags.js';
 import { printRows } from './print-rows.js';
 import { withProgress } from './progress.js';
-import { checkFigureFiles, checkWritable } from './side-files.js';
+import { checkSideFiles, checkWritable } from './side-files.js';
+import { saveStatistics, sayTotals } from './statistics.js';
 import { inform, print, say } from './terminal.js';
 
 /** Fails before the job runs, not after, for flags that could not be obeyed. */
@@ -43,7 +43,7 @@ export async function drive(
   work: (watching: Watching) => Promise<void>,
   mayResume = true,
 ): Promise<void> {
-  await checkFigureFiles(flags, job.record);
+  await checkSideFiles(flags, job.record);
   const controller = new AbortController();
   const interrupt = (signal: NodeJS.Signals) => {
     process.exitCode = 128 + os.constants.signals[signal];
@@ -56,7 +56,7 @@ export async function drive(
     await withProgress(flags, (onStage) => work({ signal: controller.signal, attempts: flags.attempts, onStage }));
   } catch (error) {
     if (controller.signal.aborted) await job.mark('cancelled');
-    await saveFigures(job, flags).catch(() => undefined);
+    await saveStatistics(job, flags).catch(() => undefined);
     if (mayResume && (!(error instanceof QueryError) || error.code === 'CANCELLED')) say(resumeHint(job, flags));
     throw error;
   } finally {
@@ -68,7 +68,7 @@ export async function drive(
 export async function runAction(job: Job, flags: RunFlags, run: (watching: Watching) => Promise<void>): Promise<void> {
   const start = performance.now();
   await drive(job, flags, run, false);
-  sayTotals(await saveFigures(job, flags), flags, performance.now() - start);
+  sayTotals(await saveStatistics(job, flags), flags, performance.now() - start);
 }
 
 /** Runs a job to its end, and prints the result if it has no folder to go to. */
@@ -77,7 +77,7 @@ export async function runToEnd(job: Job, connection: Connection, flags: RunFlags
     inform(flags, `job ${job.id} goes on in Step Functions even if this machine disconnects`);
   await drive(job, flags, (watching) => connection.run(job, { ...watching, detach: flags.detach }));
   if (flags.detach) return print(`${job.id}\n`);
-  const [stats] = await Promise.all([saveFigures(job, flags), connection.close()]);
+  const [stats] = await Promise.all([saveStatistics(job, flags), connection.close()]);
   sayTotals(stats, flags);
   await printResult(job, flags);
 }

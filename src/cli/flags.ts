@@ -3,7 +3,7 @@ import { MB, parseSize } from '../common/numbers.js';
 import { FILE_FORMATS, type FileFormat, MODES, type Mode } from '../formats/destination.js';
 import { RUNNERS, type Runner } from '../job/records.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, type Tuning } from '../stages/settings.js';
-import { MOST_PARTITIONS } from '../stages/sizing.js';
+import { MAX_PARTITIONS } from '../stages/sizing.js';
 
 export type PrintFormat = 'table' | 'csv' | 'jsonl';
 
@@ -149,7 +149,7 @@ export function withJobFlags(command: Command): Command {
       new Option('--mode <mode>', 'what to do if the output folder holds files').choices(MODES).default('error'),
     )
     .addOption(new Option('--join <strategy>', 'how to join').choices(JOIN_CHOICES).default('auto'))
-    .option('--partitions <n>', 'partitions of each shuffle (default: from the data)', wholeNumber(1, MOST_PARTITIONS))
+    .option('--partitions <n>', 'partitions of each shuffle (default: from the data)', wholeNumber(1, MAX_PARTITIONS))
     .option('--split-size <size>', 'bytes of input for each mapper (default: from the data)', size(1))
     .option('--broadcast-limit <size>', "largest side to broadcast (default: a twelfth of a worker's memory)", size(0));
   command
@@ -182,6 +182,6 @@ export function withJobFlags(command: Command): Command {
     )
     .option('--escape-formulas', 'in CSV files, put an apostrophe before text that a spreadsheet would run')
     .option('--bucket-by <columns>', 'write a table bucketed and sorted by these columns, separated by commas')
-    .option('--buckets <n>', 'how many buckets', wholeNumber(1, MOST_PARTITIONS));
+    .option('--buckets <n>', 'how many buckets', wholeNumber(1, MAX_PARTITIONS));
   return withRunFlags(command);
 }

@@ -14,12 +14,15 @@ export function addInvoke(program: Command): void {
   withExamples(command, 'invoke $JOB --stage 1 --task 0');
   withRunFlags(command).action((id: string, flags: RunFlags & Readonly<{ stage: number; task: number }>) =>
     withJob(id, flags, async (job, connection) => {
-      const [{ checkRunFlags }, { saveFigures }] = await Promise.all([import('./finish.js'), import('./figures.js')]);
+      const [{ checkRunFlags }, { saveStatistics }] = await Promise.all([
+        import('./finish.js'),
+        import('./statistics.js'),
+      ]);
       const { invokeTask } = await import('../job/stepping.js');
       await checkRunFlags(flags, connection.runnerOf(job));
       await invokeTask(job, await connection.invoker(job), flags.stage, flags.task);
       const { rowsIn = 0, rowsOut = 0 } =
-        (await saveFigures(job, flags)).stages[flags.stage - 1]?.tasks[flags.task] ?? {};
+        (await saveStatistics(job, flags)).stages[flags.stage - 1]?.tasks[flags.task] ?? {};
       inform(
         flags,
         `task ${flags.task} of stage ${flags.stage}: ${formatCount(rowsIn, 'row')} in, ${formatCount(rowsOut, 'row')} out`,

@@ -11,11 +11,14 @@ export function addPlan(program: Command): void {
   withExamples(command, 'plan "SELECT id, count(*) FROM o GROUP BY id" --table o=orders/ --out counts');
   withQueryOrJobFlags(command).action((query: string | undefined, flags: QueryFlags) =>
     withConnection(flags, async (connection) => {
-      const [{ checkRunFlags }, { saveFigures }] = await Promise.all([import('./finish.js'), import('./figures.js')]);
+      const [{ checkRunFlags }, { saveStatistics }] = await Promise.all([
+        import('./finish.js'),
+        import('./statistics.js'),
+      ]);
       await checkRunFlags(flags, flags.runner);
       await withRequest(query, flags, connection, async (request) => {
         const job = await planJob(request, connection, flags);
-        if ((flags.stats ?? flags.report) !== undefined) await saveFigures(job, flags);
+        if ((flags.stats ?? flags.report) !== undefined) await saveStatistics(job, flags);
         await print(`${job.id}\n`);
       });
     }),

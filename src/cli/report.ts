@@ -15,13 +15,13 @@ export function addReport(program: Command): void {
   withExamples(command, 'report $JOB --out report.html');
   withStoreFlags(command).action((id: string, flags: StoreFlags & Readonly<{ out?: string; report?: string }>) =>
     withJob(id, flags, async (job) => {
-      const [{ reportPage }, { checkFigureFiles, checkWritable }] = await Promise.all([
+      const [{ reportPage }, { checkSideFiles, checkWritable }] = await Promise.all([
         import('../report/page.js'),
         import('./side-files.js'),
       ]);
       const file = flags.out ?? flags.report ?? (process.stdout.isTTY ? `${id}.html` : undefined);
       if (file === undefined) return print(await reportPage(job));
-      await checkFigureFiles({ report: file }, job.record);
+      await checkSideFiles({ report: file }, job.record);
       await checkWritable(file);
       await fs.writeFile(file, await reportPage(job));
       inform(flags, `wrote ${file}`);

@@ -18,7 +18,7 @@ export function addRun(program: Command): void {
       ]);
       await checkRunFlags(flags, flags.runner);
       await withJobFile(file, flags, connection, true, (request) => runRequest(request, connection, flags));
-      (await import('./figures.js')).sayGrandTotal(flags);
+      (await import('./statistics.js')).sayGrandTotal(flags);
     }),
   );
 }

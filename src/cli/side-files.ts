@@ -27,7 +27,7 @@ export async function checkWritable(file: string, out?: string): Promise<void> {
 }
 
 /** Refuses a `--stats` or `--report` that would replace one of the job's inputs, or its output. */
-export async function checkFigureFiles(
+export async function checkSideFiles(
   { stats, report }: Pick<RunFlags, 'stats' | 'report'>,
   { inputs = [], destination }: Pick<JobRecord, 'inputs' | 'destination'>,
 ): Promise<void> {

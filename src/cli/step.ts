@@ -12,11 +12,11 @@ export function addStep(program: Command): void {
   withPrintFlag(withRunFlags(command)).action((id: string, flags: RunFlags) =>
     withJob(id, flags, async (job, connection) => {
       const { checkRunFlags, drive, printResult } = await import('./finish.js');
-      const { saveFigures, sayTotals } = await import('./figures.js');
+      const { saveStatistics, sayTotals } = await import('./statistics.js');
       const { stepJob } = await import('../job/stepping.js');
       await checkRunFlags(flags, connection.runnerOf(job));
       await drive(job, flags, async (watching) => stepJob(job, await connection.invoker(job), watching));
-      const stats = await saveFigures(job, flags);
+      const stats = await saveStatistics(job, flags);
       if (stats.state !== 'succeeded') return inform(flags, `stage ${stats.stages.length} is next`);
       sayTotals(stats, flags);
       await printResult(job, flags);

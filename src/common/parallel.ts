@@ -21,13 +21,16 @@ export async function mapParallel<T, R>(
 }
 
 /** Work in three steps, each of which gives the next. */
-type Steps<R> = Promise<() => Promise<() => Promise<R>>>;
+type Pipelined<R> = Promise<() => Promise<() => Promise<R>>>;
 
 /**
  * Runs each item's second step beside the first of the next item and the third of the one before. As in `mapParallel`,
  * an error is thrown only once the steps under way have ended.
  */
-export async function pipeline<T, R>(items: readonly T[], first: (item: T, index: number) => Steps<R>): Promise<R[]> {
+export async function pipeline<T, R>(
+  items: readonly T[],
+  first: (item: T, index: number) => Pipelined<R>,
+): Promise<R[]> {
   const lanes = [pLimit(1), pLimit(1), pLimit(1)] as const;
   return mapParallel(items, lanes.length, async (item, index) => {
     const second = await lanes[0](() => first(item, index));

@@ -30,8 +30,8 @@ export class DuckError extends Error {
   }
 }
 
-/** `isLean` asks those who write through the database for small buffers and files, at some cost in time. */
-export type DatabaseLimits = Readonly<{ memoryBytes?: number; threads?: number; isLean?: boolean }>;
+/** `isLowMemory` asks those who write through the database for small buffers and files, at some cost in time. */
+export type DatabaseLimits = Readonly<{ memoryBytes?: number; threads?: number; isLowMemory?: boolean }>;
 
 /** An in-memory DuckDB that can touch no file outside its own folder and can load no extension. */
 export class Database {

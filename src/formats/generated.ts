@@ -7,7 +7,7 @@ import { bytesOf, decodeSegments, fetchSegments, type SegmentRun } from './segme
 import type { Piece, RangePart, SegmentsPart, TableOpener } from './table.js';
 
 const PIECE_ROWS = 2n ** 17n;
-const MOST_PIECES = 100_000n;
+const MAX_PIECES = 100_000n;
 
 const ceilDivide = (a: bigint, b: bigint) => (a + b - 1n) / b;
 
@@ -15,7 +15,7 @@ const ceilDivide = (a: bigint, b: bigint) => (a + b - 1n) / b;
 export function rangeTable(name: string, column: string, start: bigint, end: bigint, step: bigint): TableOpener {
   const distance = step > 0n ? end - start : start - end;
   const rows = distance > 0n ? ceilDivide(distance, step > 0n ? step : -step) : 0n;
-  const size = rows > PIECE_ROWS * MOST_PIECES ? ceilDivide(rows, MOST_PIECES) : PIECE_ROWS;
+  const size = rows > PIECE_ROWS * MAX_PIECES ? ceilDivide(rows, MAX_PIECES) : PIECE_ROWS;
   const pieces = async () =>
     indexes(Number(ceilDivide(rows, size))).map((i): Piece => {
       const first = BigInt(i) * size;

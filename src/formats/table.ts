@@ -1,15 +1,15 @@
 import { QueryError } from '../common/errors.js';
 import { type Database, DuckError } from '../duckdb/database.js';
-import type { Column, Expr, Figures } from '../plan/expr.js';
+import type { Column, Expr, Statistics } from '../plan/expr.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import type { Input } from './folder/guards.js';
 import type { ReadOptions } from './read-options.js';
 import type { SegmentRun } from './segment.js';
+import type { Dialect, Span } from './text/dialect.js';
 import type { Inspector } from './text/inspect.js';
-import type { Layout, Span } from './text/layout.js';
 import type { ReadingName } from './text/readings.js';
 
-export type Field = Figures & Readonly<{ name: string; type: string; width?: number }>;
+export type Field = Statistics & Readonly<{ name: string; type: string; width?: number }>;
 
 /** Some row groups of a Parquet file. */
 export type ParquetPart = Readonly<{
@@ -28,7 +28,7 @@ export type TextPart = Span &
   Readonly<{
     format: 'csv' | 'jsonl';
     table: string;
-    layout: Layout;
+    dialect: Dialect;
     options: ReadOptions;
     /** For each column of the scan: what the file calls it, if it has it, and how its text is read. */
     sources: readonly Readonly<{ names: readonly string[]; reading?: ReadingName }>[];

@@ -18,8 +18,8 @@ export const OUTPUT_GROUPS = 4;
 export const SEGMENT_GROUPS = 16;
 
 /** What one thread may hold of rows that it has yet to write. */
-function bufferBytes({ limits: { memoryBytes = Infinity, threads = 1, isLean } }: Database): number {
-  return memoryBytes / threads / (isLean ? 8 : 4);
+function bufferBytes({ limits: { memoryBytes = Infinity, threads = 1, isLowMemory } }: Database): number {
+  return memoryBytes / threads / (isLowMemory ? 8 : 4);
 }
 
 const rowsIn = (bytes: number, columns: readonly Column[], most: number) =>

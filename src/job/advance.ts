@@ -83,7 +83,7 @@ async function sealStage(job: Job, record: StageRecord): Promise<SealRecord> {
   const seal = {
     folder,
     winners,
-    tasks: own.map(({ figures }) => figures),
+    tasks: own.map(({ metrics }) => metrics),
     objects: written.filter(({ run }) => run).length,
     counted,
     requests: job.store.takeRequests(),

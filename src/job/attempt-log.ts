@@ -9,7 +9,7 @@ import type { Job } from './job.js';
 import { randomName } from './paths.js';
 import type { AttemptRecord } from './records.js';
 
-const LONGEST_MESSAGE = 500;
+const MAX_MESSAGE_LENGTH = 500;
 
 type Start = Pick<AttemptRecord, 'stage' | 'task' | 'attempt' | 'isBackup'>;
 
@@ -33,7 +33,7 @@ export class AttemptLog {
     } catch (error) {
       const cause = {
         name: error instanceof Error ? error.name : 'Error',
-        message: messageOf(error).slice(0, LONGEST_MESSAGE),
+        message: messageOf(error).slice(0, MAX_MESSAGE_LENGTH),
       };
       end(signal?.aborted ? { outcome: 'stopped' } : { outcome: 'failed', error: cause });
       if (!signal?.aborted) this.failures++;

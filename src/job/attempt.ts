@@ -3,30 +3,30 @@ import { sliceTask } from '../stages/slices.js';
 import type { Task } from '../stages/tasks.js';
 import { jsonBody } from '../store/json.js';
 import { leaveTaskError } from './failure.js';
-import { addWork, type Work } from './figures.js';
 import type { TaskEvent } from './invoker.js';
 import type { Job } from './job.js';
+import { addWork, type Work } from './metrics.js';
 import { randomName } from './paths.js';
-import type { StageRecord, TaskFigures, TaskResult } from './records.js';
+import type { StageRecord, TaskMetrics, TaskResult } from './records.js';
 
 /** `uri` is for this attempt alone, so that no other can change what it writes. */
 export type Attempt = Readonly<{ record: StageRecord; task: Task; uri: string }>;
 
 /** What an attempt made, or one of its waves. */
-export type Made = Omit<TaskResult, 'figures' | 'slices'> & Work;
+export type TaskOutput = Omit<TaskResult, 'metrics' | 'slices'> & Work;
 
 /** Runs one attempt and offers its result. The first to be offered stands, but any would do: each is whole in itself. */
 export async function attemptTask(
   job: Job,
   event: TaskEvent,
   startedAt: number,
-  compute: (attempt: Attempt) => Promise<readonly Made[]>,
-): Promise<TaskFigures> {
+  compute: (attempt: Attempt) => Promise<readonly TaskOutput[]>,
+): Promise<TaskMetrics> {
   job.checkRunnable();
   const record = await (event.folder === undefined ? job.stage(event.stage) : job.stageIn(event.folder));
   const { slice } = event;
-  // Step Functions sends no `frugal`, and has no scheduler that would notice a cancellation in mid-stage.
-  if (event.frugal === undefined && (await job.store.head(job.paths.record('cancelled')))) throw job.wasCancelled();
+  // Step Functions sends no `lowMemory`, and has no scheduler that would notice a cancellation in mid-stage.
+  if (event.lowMemory === undefined && (await job.store.head(job.paths.record('cancelled')))) throw job.wasCancelled();
   try {
     const whole = await job.task(record, event.task);
     const task = slice ? sliceTask(record.stage, whole, slice) : whole;
@@ -35,7 +35,7 @@ export async function attemptTask(
     const waves = await compute({ record, task, uri });
     const { puts, gets } = job.store.takeRequests();
     // The result's own PUT is still to come.
-    const figures = {
+    const metrics = {
       ...addWork(waves),
       attempts: event.attempt,
       ms: Date.now() - startedAt,
@@ -45,11 +45,11 @@ export async function attemptTask(
     };
     const slices = waves.map(({ rowsIn, rowsOut, inputBytes, bytesOut, steps, ...made }) => ({
       ...made,
-      figures: { ...figures, rowsIn, rowsOut, inputBytes, bytesOut, steps },
+      metrics: { ...metrics, rowsIn, rowsOut, inputBytes, bytesOut, steps },
     }));
-    const result: TaskResult = slices.length === 1 ? present(slices[0]) : { figures, slices };
+    const result: TaskResult = slices.length === 1 ? present(slices[0]) : { metrics, slices };
     await job.store.create(job.paths.result(record.folder, event.task, slice), jsonBody(result));
-    return figures;
+    return metrics;
   } catch (error) {
     await leaveTaskError(job, record, event.task, error);
     throw error;

@@ -3,13 +3,13 @@ import { QueryError } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
 import { estimateUsd } from '../stages/cost.js';
 import { coordinatorRequests, type Job } from './job.js';
-import type { TaskFigures } from './records.js';
+import type { TaskMetrics } from './records.js';
 
 /** What even a task with nothing to do takes, and what is held back to seal a stage and commit. */
-const LEAST_TASK = { ms: 50, puts: 2, gets: 4 };
+const MIN_TASK = { ms: 50, puts: 2, gets: 4 };
 const RESERVE = { ms: 0, puts: 16, gets: 8 };
 
-type Work = Pick<TaskFigures, 'ms' | 'puts' | 'gets'>;
+type Work = Pick<TaskMetrics, 'ms' | 'puts' | 'gets'>;
 
 /** Keeps one stage within what is left of a job's `--max-cost`. An attempt is expected to cost what the dearest has. */
 export class Budget {
@@ -22,7 +22,7 @@ export class Budget {
     private spent: number,
     private readonly clock: Clock,
   ) {
-    this.dearest = this.price(LEAST_TASK);
+    this.dearest = this.price(MIN_TASK);
   }
 
   /** Undefined if the job has no limit. */
@@ -32,13 +32,13 @@ export class Budget {
     const budget = new Budget(job, state.maxCost, 0, clock);
     budget.spent = budget.price({ ...coordinatorRequests(job, state), ms: 0 }, 0);
     for (const stage of state.stages)
-      budget.spent += sumOf([...(await job.figures(stage)).values()], (task) => budget.price(task, task.attempts));
+      budget.spent += sumOf([...(await job.metrics(stage)).values()], (task) => budget.price(task, task.attempts));
     return budget;
   }
 
   /** Throws if `more` further attempts, or those under way running `aheadMs` longer, could pass the limit. */
   check(more: number, aheadMs = 0): void {
-    const accrued = (since: number) => this.price({ ...LEAST_TASK, ms: this.clock.now() + aheadMs - since });
+    const accrued = (since: number) => this.price({ ...MIN_TASK, ms: this.clock.now() + aheadMs - since });
     const underWay = sumOf([...this.running.values()], (since) => Math.max(this.dearest, accrued(since)));
     if (this.spent + underWay + more * this.dearest + this.price(RESERVE, 0) <= this.limit) return;
     const dollars = (usd: number) => `$${usd.toFixed(6).replace(/0+$/, '').replace(/\.$/, '')}`;
@@ -48,16 +48,16 @@ export class Budget {
     );
   }
 
-  async spend(attempt: () => Promise<TaskFigures>): Promise<TaskFigures> {
+  async spend(attempt: () => Promise<TaskMetrics>): Promise<TaskMetrics> {
     this.check(1);
     const [ticket, since] = [{}, this.clock.now()];
     this.running.set(ticket, since);
-    let figures: TaskFigures | undefined;
+    let metrics: TaskMetrics | undefined;
     try {
-      figures = await attempt();
-      return figures;
+      metrics = await attempt();
+      return metrics;
     } finally {
-      const cost = this.price(figures ?? { ...LEAST_TASK, ms: this.clock.now() - since });
+      const cost = this.price(metrics ?? { ...MIN_TASK, ms: this.clock.now() - since });
       this.running.delete(ticket);
       this.spent += cost;
       this.dearest = Math.max(this.dearest, cost);

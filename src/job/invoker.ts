@@ -14,7 +14,7 @@ export type TaskEvent = Readonly<{
   task: number;
   slice?: Slice;
   /** Asks for the plan that needs the least memory and disk. Absent: on every attempt but the first. */
-  frugal?: boolean;
+  lowMemory?: boolean;
   /** From 1. */
   attempt: number;
   /** How many cores the task may use. Absent: as many as the function has. */

@@ -17,7 +17,7 @@ import {
   type SealRecord,
   type StageRecord,
   type SuccessRecord,
-  type TaskFigures,
+  type TaskMetrics,
   type TaskResult,
 } from './records.js';
 
@@ -52,7 +52,7 @@ export function coordinatorRequests(job: Job, { stages, success }: JobState): Re
 /** Reads one job's state. It holds nothing that is not in the store, so any process can pick a job up. */
 export class Job {
   private readonly known = new Map<string, unknown>();
-  private readonly knownFigures = new Map<string, TaskFigures>();
+  private readonly knownMetrics = new Map<string, TaskMetrics>();
 
   constructor(
     readonly store: CountingStore,
@@ -190,17 +190,17 @@ export class Job {
     return readJson(this.store, this.paths.result(stage.folder, task));
   }
 
-  /** The figures of each task of a stage that has finished, by task. */
-  async figures(stage: StageState): Promise<Map<number, TaskFigures>> {
+  /** The metrics of each task of a stage that has finished, by task. */
+  async metrics(stage: StageState): Promise<Map<number, TaskMetrics>> {
     if (stage.seal) return new Map(stage.seal.tasks.entries());
-    const found = new Map<number, TaskFigures>();
+    const found = new Map<number, TaskMetrics>();
     await mapParallel([...(await this.finishedTasks(stage))], 32, async (task) => {
       const uri = this.paths.result(stage.folder, task);
       // The job may have ended and removed its scratch data since the listing.
-      const figures = this.knownFigures.get(uri) ?? (await readJsonIfPresent<TaskResult>(this.store, uri))?.figures;
-      if (!figures) return;
-      this.knownFigures.set(uri, figures);
-      found.set(task, figures);
+      const metrics = this.knownMetrics.get(uri) ?? (await readJsonIfPresent<TaskResult>(this.store, uri))?.metrics;
+      if (!metrics) return;
+      this.knownMetrics.set(uri, metrics);
+      found.set(task, metrics);
     });
     return found;
   }

@@ -4,7 +4,7 @@ import type { Destination } from '../formats/destination.js';
 import type { OutputFile } from '../formats/output.js';
 import type { Counted } from '../plan/exchange.js';
 import type { Plan, Query } from '../plan/nodes.js';
-import type { TaskOutput } from '../stages/count.js';
+import type { ShuffleOutput } from '../stages/count.js';
 import type { Settings } from '../stages/settings.js';
 import type { Stage } from '../stages/stage.js';
 import type { Requests } from '../store/object-store.js';
@@ -57,7 +57,7 @@ export type StageRecord = Readonly<{
   requests: Requests;
 }>;
 
-export type TaskFigures = Readonly<{
+export type TaskMetrics = Readonly<{
   rowsIn: number;
   rowsOut: number;
   /** The number of the attempt that won. */
@@ -76,9 +76,9 @@ export type TaskFigures = Readonly<{
 
 export type StepTimes = Readonly<Record<'fetchMs' | 'computeMs' | 'uploadMs', number>>;
 
-/** What one attempt made. A task that was run in slices or waves has their results, and their figures added up. */
-export type TaskResult = TaskOutput &
-  Readonly<{ figures: TaskFigures; files?: readonly OutputFile[]; slices?: readonly TaskResult[] }>;
+/** What one attempt made. A task that was run in slices or waves has their results, and their metrics added up. */
+export type TaskResult = ShuffleOutput &
+  Readonly<{ metrics: TaskMetrics; files?: readonly OutputFile[]; slices?: readonly TaskResult[] }>;
 
 /** Fixes a stage's winners. Later stages and the commit read only the results that it names. */
 export type SealRecord = Readonly<{
@@ -86,7 +86,7 @@ export type SealRecord = Readonly<{
   folder: string;
   /** The object, under the job's scratch folder, that lists the winning results. */
   winners: string;
-  tasks: readonly TaskFigures[];
+  tasks: readonly TaskMetrics[];
   /** How many objects those tasks wrote rows to. Absent: one for each task that had rows. */
   objects?: number;
   counted: Counted;

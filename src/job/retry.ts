@@ -3,7 +3,7 @@ import { InternalError, messageOf, QueryError } from '../common/errors.js';
 
 const DEFAULT_ATTEMPTS = 4;
 const FIRST_BACKOFF_MS = 100;
-const LONGEST_BACKOFF_MS = 20_000;
+const MAX_BACKOFF_MS = 20_000;
 
 export type Retrying = Readonly<{
   signal?: AbortSignal;
@@ -35,7 +35,7 @@ export async function withRetries<T>(
       if (isFinal(error) || attempt >= attempts || (await adapt?.(error)) === false) {
         throw new Error(`${what} failed on attempt ${attempt}: ${messageOf(error)}`, { cause: error });
       }
-      await clock.sleep(clock.random() * Math.min(LONGEST_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** (attempt - 1)), signal);
+      await clock.sleep(clock.random() * Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** (attempt - 1)), signal);
     }
   }
 }

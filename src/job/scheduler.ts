@@ -8,7 +8,7 @@ import { Budget } from './budget.js';
 import { recordingFailure } from './failure.js';
 import type { Invoker, TaskEvent } from './invoker.js';
 import { type Job, tasksIn } from './job.js';
-import type { StageRecord, TaskFigures } from './records.js';
+import type { StageRecord, TaskMetrics } from './records.js';
 import { withRetries } from './retry.js';
 import { TaskRunner } from './task-runner.js';
 
@@ -22,8 +22,8 @@ export type StageProgress = Readonly<{
   job: string;
   stage: Stage;
   tasks: number;
-  /** The figures of the tasks that have finished. The map goes on changing. */
-  finished: ReadonlyMap<number, TaskFigures>;
+  /** The metrics of the tasks that have finished. The map goes on changing. */
+  finished: ReadonlyMap<number, TaskMetrics>;
   /** The failed attempts that this driver has seen. */
   failures: number;
 }>;
@@ -68,8 +68,8 @@ export async function runTasks(
   const threads = invoker.cores && Math.max(1, Math.floor(invoker.cores / Math.min(tasks.length, invoker.concurrency)));
   const isResumed = onStage !== undefined && tasks.length < tasksIn(record);
   const finished = isResumed
-    ? await withRetries('reading what has run', watching, () => job.figures(record))
-    : new Map<number, TaskFigures>();
+    ? await withRetries('reading what has run', watching, () => job.metrics(record))
+    : new Map<number, TaskMetrics>();
   const log = new AttemptLog(clock);
   const report = () =>
     onStage?.({ job: job.id, stage: record.stage, tasks: tasksIn(record), finished, failures: log.failures });
@@ -80,7 +80,7 @@ export async function runTasks(
       log.watch(
         { stage, task, attempt, isBackup },
         signal,
-        () => invoker.invoke(roleOf(record.stage), { ...event, threads }, signal) as Promise<TaskFigures>,
+        () => invoker.invoke(roleOf(record.stage), { ...event, threads }, signal) as Promise<TaskMetrics>,
       );
     return budget ? budget.spend(call) : call();
   };
@@ -107,7 +107,7 @@ export async function runTasks(
       const entry: Running = { since: clock.now() };
       running.add(entry);
       await runWithBackup(new TaskRunner(job, record, task, invoke), entry, { ...watching, signal: stop.signal }).then(
-        (figures) => finished.set(task, figures),
+        (metrics) => finished.set(task, metrics),
         (error: unknown) => stop.abort(error),
       );
       stop.signal.throwIfAborted();
@@ -123,9 +123,9 @@ export async function runTasks(
 }
 
 /** Whichever attempt succeeds first stops the other. A backup that fails is of no account. */
-async function runWithBackup(runner: TaskRunner, entry: Running, watching: Watching): Promise<TaskFigures> {
+async function runWithBackup(runner: TaskRunner, entry: Running, watching: Watching): Promise<TaskMetrics> {
   const race = linked(watching.signal);
-  const backedUp = new Promise<TaskFigures>((resolve) => {
+  const backedUp = new Promise<TaskMetrics>((resolve) => {
     entry.backUp = () => {
       entry.backUp = undefined;
       runner.attempt(race.signal, true).then(resolve, () => undefined);
@@ -161,7 +161,7 @@ export function progressPoller(job: Job, { onStage }: Watching): () => Promise<v
   return async () => {
     if (!onStage) return;
     for (const record of (await job.state()).stages.slice(told)) {
-      const finished = await job.figures(record);
+      const finished = await job.metrics(record);
       onStage({ job: job.id, stage: record.stage, tasks: tasksIn(record), finished, failures: 0 });
       if (record.seal) told = record.stage.id;
     }

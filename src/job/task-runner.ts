@@ -2,12 +2,12 @@ import { messageOf } from '../common/errors.js';
 import { indexes } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { VERSION } from '../common/version.js';
-import { mostSlices, type Slice } from '../stages/slices.js';
+import { maxSlices, type Slice } from '../stages/slices.js';
 import { jsonBody, readJson } from '../store/json.js';
-import { addFigures } from './figures.js';
 import type { TaskEvent } from './invoker.js';
 import type { Job } from './job.js';
-import type { StageRecord, TaskFigures, TaskResult } from './records.js';
+import { addMetrics } from './metrics.js';
+import type { StageRecord, TaskMetrics, TaskResult } from './records.js';
 import { type Retrying, withRetries } from './retry.js';
 
 /** Each time a task is cut, it is cut this many times finer. */
@@ -25,9 +25,9 @@ function shortageOf(error: unknown): 'space' | 'time' | 'perhaps space' | undefi
   return name === 'Runtime.ExitError' && /killed|SIGKILL|SIGABRT/.test(messageOf(error)) ? 'perhaps space' : undefined;
 }
 
-/** Sees one task through its attempts. One that ran short is not run the same way again, but frugally or in slices. */
+/** Sees one task through its attempts. One that ran short is not run the same way again, but in low-memory mode or in slices. */
 export class TaskRunner {
-  private frugal = false;
+  private lowMemory = false;
   private slices = 1;
   private readonly finished = new Set<string>();
   private attempts = 0;
@@ -40,18 +40,18 @@ export class TaskRunner {
       event: TaskEvent,
       signal: AbortSignal | undefined,
       isBackup: boolean,
-    ) => Promise<TaskFigures>,
+    ) => Promise<TaskMetrics>,
   ) {}
 
-  run(retrying: Retrying): Promise<TaskFigures> {
+  run(retrying: Retrying): Promise<TaskMetrics> {
     const what = `task ${this.task} of stage ${this.record.stage.id}`;
     return withRetries(what, { ...retrying, adapt: (error) => this.adapt(error) }, () => this.attempt(retrying.signal));
   }
 
   /** One more attempt. A backup runs beside another. */
-  async attempt(signal?: AbortSignal, isBackup = false): Promise<TaskFigures> {
-    const { job, record, task, slices: of, frugal } = this;
-    const event = { ...taskEvent(job, record, task), attempt: ++this.attempts, frugal };
+  async attempt(signal?: AbortSignal, isBackup = false): Promise<TaskMetrics> {
+    const { job, record, task, slices: of, lowMemory } = this;
+    const event = { ...taskEvent(job, record, task), attempt: ++this.attempts, lowMemory };
     if (of === 1) return this.invoke(event, signal, isBackup);
     const all = indexes(of).map((index): Slice => ({ index, of }));
     await mapParallel(all, SLICING, async (slice) => {
@@ -62,22 +62,22 @@ export class TaskRunner {
     const slices = await mapParallel(all, 16, (slice) =>
       readJson<TaskResult>(job.store, job.paths.result(record.folder, task, slice)),
     );
-    const result: TaskResult = { figures: addFigures(slices.map(({ figures }) => figures)), slices };
+    const result: TaskResult = { metrics: addMetrics(slices.map(({ metrics }) => metrics)), slices };
     await job.store.create(job.paths.result(record.folder, task), jsonBody(result));
-    return result.figures;
+    return result.metrics;
   }
 
   private async adapt(error: unknown): Promise<boolean> {
     const shortage = shortageOf(error);
     if (!shortage) return true;
-    const task = shortage === 'time' || this.frugal ? await this.job.task(this.record, this.task) : undefined;
-    const finer = task ? Math.min(this.slices * SLICING, mostSlices(this.record.stage, task)) : 0;
+    const task = shortage === 'time' || this.lowMemory ? await this.job.task(this.record, this.task) : undefined;
+    const finer = task ? Math.min(this.slices * SLICING, maxSlices(this.record.stage, task)) : 0;
     if (finer > this.slices) {
       this.slices = finer;
       return true;
     }
-    const isChanged = !this.frugal;
-    this.frugal = true;
+    const isChanged = !this.lowMemory;
+    this.lowMemory = true;
     return isChanged || shortage === 'perhaps space';
   }
 }

@@ -102,13 +102,13 @@ function groupRows({ input, groups, phase }: Aggregate): number {
 const PARTIAL_COPIES = 16;
 const COMPUTED_VALUES = 4;
 /** A join's conditions often repeat what filters below it have tested, so they are not trusted to drop more. */
-const LEAST_MATCHING = 0.1;
+const MIN_MATCHING = 0.1;
 
 function joinRows(join: Join): number {
   const rows = bySide((side) => estimateRows(join[side]));
   const { left, right } = rows;
   if (join.purpose === 'bloom') return left;
-  const partners = (right / keyValues(join.keys, rows)) * Math.max(LEAST_MATCHING, selectivity(join.conditions));
+  const partners = (right / keyValues(join.keys, rows)) * Math.max(MIN_MATCHING, selectivity(join.conditions));
   if (join.type === 'semi') return left * Math.min(1, partners);
   if (join.type === 'anti') return left * Math.max(0.5, 1 - partners);
   return Math.max(

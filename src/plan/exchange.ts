@@ -7,7 +7,7 @@ export type Exchange = Counted &
     kind: 'exchange';
     stage: number;
     columns: readonly Column[];
-    layout: Layout;
+    partitioning: Partitioning;
     /** False until the stage is sealed. Before that, the size is an estimate. */
     isCounted: boolean;
     /** What one task takes: some partitions, any run of objects, a block of a join's grid, or everything. */
@@ -18,7 +18,7 @@ export type Exchange = Counted &
     rowId?: Column;
   }>;
 
-/** What a finished stage turned out to hold. The optional figures are there if its layout asked for them. */
+/** What a finished stage turned out to hold. The optional figures are there if its partitioning asked for them. */
 export type Counted = Readonly<{
   size: Size;
   /** How many objects hold the rows. */
@@ -30,9 +30,10 @@ export type Counted = Readonly<{
 }>;
 
 /** How a stage arranges the rows that it writes. */
-export type Layout = PlainLayout | HashLayout | SampledLayout | RangeLayout | GroupedLayout;
+export type Partitioning =
+  PlainPartitioning | HashPartitioning | SampledPartitioning | RangePartitioning | GroupedPartitioning;
 
-export type PlainLayout = Readonly<{
+export type PlainPartitioning = Readonly<{
   kind: 'plain';
   purpose: 'broadcast' | 'gather' | 'blocks' | 'bloom' | 'marks' | 'shared' | 'result';
   /** How many tasks should read it. Absent: from its size. */
@@ -40,7 +41,7 @@ export type PlainLayout = Readonly<{
   measure?: readonly TypedKey[];
 }>;
 
-export type HashLayout = Readonly<{
+export type HashPartitioning = Readonly<{
   kind: 'hash';
   keys: readonly Expr[];
   partitions: number;
@@ -53,9 +54,9 @@ export type HashLayout = Readonly<{
   measure?: readonly TypedKey[];
 }>;
 
-export type SampledLayout = Readonly<{ kind: 'sampled'; order: readonly SortKey[] }>;
+export type SampledPartitioning = Readonly<{ kind: 'sampled'; order: readonly SortKey[] }>;
 
-export type RangeLayout = Readonly<{
+export type RangePartitioning = Readonly<{
   kind: 'range';
   order: readonly SortKey[];
   partitions: number;
@@ -63,7 +64,11 @@ export type RangeLayout = Readonly<{
 }>;
 
 /** The first level of a two-level shuffle: each of its partitions is a group of neighbouring partitions of `of`. */
-export type GroupedLayout = Readonly<{ kind: 'grouped'; of: HashLayout | RangeLayout; partitions: number }>;
+export type GroupedPartitioning = Readonly<{
+  kind: 'grouped';
+  of: HashPartitioning | RangePartitioning;
+  partitions: number;
+}>;
 
 export type TypedKey = Readonly<{ expr: Expr; type: string }>;
 
@@ -72,7 +77,7 @@ export type KeyRange = TypedKey & Readonly<{ least: string; greatest: string }>;
 
 /** Asks tasks to look for frequent keys, and to write their rows apart from the rest of their partitions, salted. */
 export type Salting = Readonly<{
-  /** Of the layout's keys. */
+  /** Of the partitioning's keys. */
   types: readonly string[];
   /** How many salts a key gets. */
   ways: 'auto' | number;

@@ -14,11 +14,11 @@ export type Column = Readonly<{
   /** The average bytes of a value, where the input shows it to be more than its type suggests. */
   width?: number;
   /** The scan that it was read by, that table's rows, and what its metadata says of this column. */
-  origin?: Figures & Readonly<{ scan: number; rows: number }>;
+  origin?: Statistics & Readonly<{ scan: number; rows: number }>;
 }>;
 
 /** Rough, and only for estimates. */
-export type Figures = Readonly<{
+export type Statistics = Readonly<{
   /** Of integers and dates: how many whole numbers lie between the extremes, and the lower of those. */
   span?: number;
   least?: number;

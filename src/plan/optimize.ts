@@ -42,19 +42,19 @@ const SIMPLIFY: readonly Rule[] = [
   dropNeedlessSort,
 ];
 
-const MOST_WALKS = 100;
+const MAX_WALKS = 100;
 
 /** Each pass walks the plan from the top, until no rule fires or it has made this many `walks`. */
 const PASSES: readonly Readonly<{ rules: readonly Rule[]; walks: number }>[] = [
-  { rules: SIMPLIFY, walks: MOST_WALKS },
+  { rules: SIMPLIFY, walks: MAX_WALKS },
   // These add filters, and would add them again once the first had moved down.
   { rules: [deriveFiltersFromOr], walks: 1 },
-  { rules: SIMPLIFY, walks: MOST_WALKS },
+  { rules: SIMPLIFY, walks: MAX_WALKS },
   { rules: [...SIMPLIFY, carryFilterAcrossKeys], walks: 1 },
-  { rules: SIMPLIFY, walks: MOST_WALKS },
+  { rules: SIMPLIFY, walks: MAX_WALKS },
   // Sizes can be estimated only now that the filters are in place.
   { rules: [orderJoins], walks: 1 },
-  { rules: [liftSemiJoin, pushSemiJoin], walks: MOST_WALKS },
+  { rules: [liftSemiJoin, pushSemiJoin], walks: MAX_WALKS },
 ];
 
 export const RULES: readonly Rule[] = [...new Set(PASSES.flatMap(({ rules }) => rules))];

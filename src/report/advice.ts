@@ -15,14 +15,14 @@ export type Advice = Readonly<{ title: string; text: string }>;
 type Adviser = (stage: StageFacts, facts: Facts) => Advice[];
 
 /** With fewer rows than this, nothing is worth changing. */
-const LEAST_ROWS = 100_000;
-const LEAST_TEXT_BYTES = 16 * MB;
+const MIN_ROWS = 100_000;
+const MIN_TEXT_BYTES = 16 * MB;
 
 const rowsRead = ({ tasks }: StageFacts) => sumOf(tasks, (task) => task.rowsIn);
 const scansOf = ({ fragment }: StageFacts) => sourcesOf(fragment).filter((source) => source.kind === 'scan');
 
 function shuffledJoins(stage: StageFacts): Join[] {
-  return rowsRead(stage) >= LEAST_ROWS ? nodesOf(stage.fragment).filter(isShuffledJoin) : [];
+  return rowsRead(stage) >= MIN_ROWS ? nodesOf(stage.fragment).filter(isShuffledJoin) : [];
 }
 
 /** The table that a side was partitioned straight from, if its keys are columns of that table. */
@@ -31,9 +31,9 @@ function tableBehind(side: Plan, facts: Facts): Readonly<{ table: string; keys: 
   // A stage that combines, or sets hot keys apart, only moves the rows again.
   if (writer?.fragment.kind === 'exchange') return tableBehind(writer.fragment, facts);
   const [scan] = writer ? scansOf(writer) : [];
-  const layout = writer?.output.kind === 'grouped' ? writer.output.of : writer?.output;
-  if (!scan || layout?.kind !== 'hash' || writer?.joins.length) return undefined;
-  const { keys } = layout;
+  const partitioning = writer?.output.kind === 'grouped' ? writer.output.of : writer?.output;
+  if (!scan || partitioning?.kind !== 'hash' || writer?.joins.length) return undefined;
+  const { keys } = partitioning;
   const isPlain = keys.every((key) => key.kind === 'column' && usesOnly(key, scan.columns));
   return isPlain && scan.stored?.bytes ? { table: scan.table, keys: keys.map(exprText).join(',') } : undefined;
 }
@@ -74,7 +74,7 @@ function hidingExpr(condition: Expr): Expr | undefined {
 }
 
 const readsWhole = ({ stored, rows, columns }: Scan) =>
-  stored?.format === 'parquet' && rows >= LEAST_ROWS && rows === columns[0]?.origin?.rows;
+  stored?.format === 'parquet' && rows >= MIN_ROWS && rows === columns[0]?.origin?.rows;
 
 const uncoverColumn: Adviser = ({ fragment }) =>
   nodesOf(fragment).flatMap((node) => {
@@ -91,9 +91,7 @@ const uncoverColumn: Adviser = ({ fragment }) =>
 
 const useParquet: Adviser = (stage) =>
   scansOf(stage)
-    .filter(
-      ({ stored }) => stored && stored.bytes >= LEAST_TEXT_BYTES && ['csv', 'jsonl'].includes(stored.format ?? ''),
-    )
+    .filter(({ stored }) => stored && stored.bytes >= MIN_TEXT_BYTES && ['csv', 'jsonl'].includes(stored.format ?? ''))
     .map(({ table }) => ({
       title: 'Keep this table as Parquet',
       text: `Every query reads all of the text of \`${table}\`, twice. Write it once with \`--out\`, and later ones read only the columns that they use.`,
@@ -102,7 +100,7 @@ const useParquet: Adviser = (stage) =>
 const evenOut: Adviser = (stage, { record: { settings } }) => {
   const { tasks, sealed, role } = stage;
   const [rows, most] = [rowsRead(stage), tasks.reduce((largest, task) => Math.max(largest, task.rowsIn), 0)];
-  if (!sealed || tasks.length < 4 || most < LEAST_ROWS || most < (3 * (rows - most)) / (tasks.length - 1)) return [];
+  if (!sealed || tasks.length < 4 || most < MIN_ROWS || most < (3 * (rows - most)) / (tasks.length - 1)) return [];
   const wayOut =
     role === 'mapper'
       ? 'A row group or a compressed file cannot be split; write smaller ones.'

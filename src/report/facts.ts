@@ -21,13 +21,13 @@ export async function gatherFacts(job: Job): Promise<Facts> {
   const stats = await jobStats(job);
   // Read second, so that it has every stage of the figures even if the job is running.
   const [state, attempts] = await Promise.all([job.state(), readAttempts(job)]);
-  const stages = stats.stages.map((figures, i) => {
+  const stages = stats.stages.map((metrics, i) => {
     const {
       stage: { id, fragment, output },
       seal,
     } = present(state.stages[i]);
     return {
-      ...figures,
+      ...metrics,
       fragment,
       output,
       skew: seal?.counted.skew,

@@ -42,7 +42,7 @@ ${sections.map(([title, content]) => html`<section id="${title.toLowerCase()}"><
 }
 
 function headline({ record, endedAt, state, stages, totals }: Facts): Markup {
-  const figures = [
+  const metrics = [
     ['Time', endedAt && formatDuration(Date.parse(endedAt) - Date.parse(record.createdAt))],
     ['Tasks', formatNumber(sumOf(stages, ({ tasks }) => tasks.length))],
     ['Read', formatBytes(totals.inputBytes)],
@@ -50,7 +50,7 @@ function headline({ record, endedAt, state, stages, totals }: Facts): Markup {
     ['Result rows', state === 'succeeded' && formatNumber(sumOf(stages.at(-1)?.tasks ?? [], (task) => task.rowsOut))],
     ['Estimated cost', formatUsd(totals.usd)],
   ];
-  return html`<dl>${figures.map(([name, value]) => value && html`<div><dt>${name}</dt><dd>${value}</dd></div>`)}</dl>`;
+  return html`<dl>${metrics.map(([name, value]) => value && html`<div><dt>${name}</dt><dd>${value}</dd></div>`)}</dl>`;
 }
 
 function advice(facts: Facts): Content {

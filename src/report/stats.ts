@@ -1,7 +1,7 @@
 import { indexes, sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { coordinatorRequests, type Job, type JobState, type StageState, tasksIn } from '../job/job.js';
-import type { TaskFigures } from '../job/records.js';
+import type { TaskMetrics } from '../job/records.js';
 import type { JoinStrategy } from '../plan/join-method.js';
 import { estimateUsd, type Usage } from '../stages/cost.js';
 import { outputText } from '../stages/explain.js';
@@ -18,7 +18,7 @@ export type StageStats = Readonly<{
   reasons: readonly string[];
   writes: string;
   /** A task that has not finished has 0 attempts. */
-  tasks: readonly TaskFigures[];
+  tasks: readonly TaskMetrics[];
 }>;
 
 /** What `--stats` writes. Every figure but `usd` is counted, and covers the attempts that won. */
@@ -38,7 +38,7 @@ export type Stats = Readonly<{
   >;
 }>;
 
-const NOT_RUN: TaskFigures = {
+const NOT_RUN: TaskMetrics = {
   rowsIn: 0,
   rowsOut: 0,
   attempts: 0,
@@ -51,7 +51,7 @@ const NOT_RUN: TaskFigures = {
 };
 
 /** What some tasks, and some requests besides, are billed for. */
-export function usageOf(tasks: readonly TaskFigures[], { workerMemory }: Settings, besides?: Requests): Usage {
+export function usageOf(tasks: readonly TaskMetrics[], { workerMemory }: Settings, besides?: Requests): Usage {
   const total = (figure: 'ms' | 'attempts' | 'puts' | 'gets') => sumOf(tasks, (task) => task[figure]);
   const [puts, gets] = [total('puts') + (besides?.puts ?? 0), total('gets') + (besides?.gets ?? 0)];
   return { ms: total('ms'), invocations: total('attempts'), puts, gets, memoryBytes: workerMemory };
@@ -96,7 +96,7 @@ function stateOf({ success, failure, cleaned, cancelled }: JobState, hasRun: boo
 
 async function stageStats(job: Job, state: StageState): Promise<StageStats> {
   const { stage, seal } = state;
-  const figures = await job.figures(state);
+  const metrics = await job.metrics(state);
   return {
     id: stage.id,
     role: roleOf(stage),
@@ -104,6 +104,6 @@ async function stageStats(job: Job, state: StageState): Promise<StageStats> {
     joins: methodsOf(stage).map((method) => method.strategy),
     reasons: [...methodsOf(stage).map((method) => method.reason), ...stage.notes],
     writes: outputText(stage),
-    tasks: indexes(tasksIn(state)).map((task) => figures.get(task) ?? NOT_RUN),
+    tasks: indexes(tasksIn(state)).map((task) => metrics.get(task) ?? NOT_RUN),
   };
 }

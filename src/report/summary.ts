@@ -1,6 +1,6 @@
 import { groupBy } from '../common/lists.js';
 import { formatBytes, formatCount, formatDuration, formatUsd, sumOf } from '../common/numbers.js';
-import { addWork } from '../job/figures.js';
+import { addWork } from '../job/metrics.js';
 import type { StageProgress } from '../job/scheduler.js';
 import { outputText } from '../stages/explain.js';
 import { methodsOf, roleOf } from '../stages/stage.js';

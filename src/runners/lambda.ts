@@ -19,7 +19,7 @@ export type LambdaOptions = Readonly<{
 /** Lambda's longest run, and time to start and to reply. */
 const TIMEOUT_MS = 930_000;
 const PATIENCE_MS = 30 * 60_000;
-const LONGEST_PAUSE_MS = 5000;
+const MAX_PAUSE_MS = 5000;
 
 const isThrottle = (error: unknown) =>
   error instanceof Error && /TooManyRequests|Throttl|ENILimitReached/.test(error.name);
@@ -79,7 +79,7 @@ export class LambdaInvoker implements Invoker {
             `Lambda accepts no calls (${messageOf(error)}); check the account's concurrency quota and the function's reserved concurrency`,
           );
         }
-        const pause = (0.5 + Math.random() / 2) * Math.min(LONGEST_PAUSE_MS, 50 * 2 ** throttles);
+        const pause = (0.5 + Math.random() / 2) * Math.min(MAX_PAUSE_MS, 50 * 2 ** throttles);
         await sleep(pause, undefined, { signal }).catch(() => signal?.throwIfAborted());
       }
     }

@@ -7,7 +7,7 @@ import { watchdog } from '../store/watchdog.js';
 import { clientConfig, explainAwsError } from './aws.js';
 
 /** DescribeExecution's quota, shared by the whole account, refills at about ten a second. */
-const LONGEST_POLL_MS = 3000;
+const MAX_POLL_MS = 3000;
 
 /** Hands a planned job to the deployed state machine, which runs it whether or not this process stays. */
 export class StepFunctionsRunner {
@@ -36,7 +36,7 @@ export class StepFunctionsRunner {
   }
 
   async wait(executionArn: string, signal?: AbortSignal, onPoll?: () => Promise<void>): Promise<void> {
-    for (let pause = 200; ; pause = Math.min(LONGEST_POLL_MS, pause * 1.3)) {
+    for (let pause = 200; ; pause = Math.min(MAX_POLL_MS, pause * 1.3)) {
       await sleep(pause, undefined, { signal }).catch(() => signal?.throwIfAborted());
       const { status, error, cause } = await this.client
         .send(new DescribeExecutionCommand({ executionArn }))

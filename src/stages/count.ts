@@ -1,15 +1,23 @@
 import { groupBy } from '../common/lists.js';
 import { sumOf } from '../common/numbers.js';
 import { bytesOf, type SegmentRun } from '../formats/segment.js';
-import type { Counted, HashLayout, HotKey, KeyRange, Layout, SkewCounts, TypedKey } from '../plan/exchange.js';
-import { MOST_HOT_KEYS } from './join/hot-keys.js';
+import type {
+  Counted,
+  HashPartitioning,
+  HotKey,
+  KeyRange,
+  Partitioning,
+  SkewCounts,
+  TypedKey,
+} from '../plan/exchange.js';
+import { MAX_HOT_KEYS } from './join/hot-keys.js';
 import { mergeSamples } from './sample.js';
 
 /** One end of a range: the value as text, and its sort key in hex. */
 export type RangeEnd = Readonly<{ text: string; order: string }>;
 
 /** What a task wrote and what it learnt of those rows. A task with no rows to pass on has no `run`. */
-export type TaskOutput = Readonly<{
+export type ShuffleOutput = Readonly<{
   run?: SegmentRun;
   /** Sort keys of some of the rows, in hex. */
   sample?: readonly string[];
@@ -19,25 +27,27 @@ export type TaskOutput = Readonly<{
   ranges?: readonly (Readonly<{ least: RangeEnd; greatest: RangeEnd }> | 'none' | 'unknown')[];
 }>;
 
-const rowsIn = ({ run }: TaskOutput) => sumOf(run?.segments ?? [], (segment) => segment.rows);
+const rowsIn = ({ run }: ShuffleOutput) => sumOf(run?.segments ?? [], (segment) => segment.rows);
 
 /** Sums up a stage's tasks for the planner. */
-export function countOutputs(outputs: readonly TaskOutput[], layout?: Layout): Counted {
+export function countOutputs(outputs: readonly ShuffleOutput[], partitioning?: Partitioning): Counted {
   const runs = outputs.flatMap(({ run }) => run ?? []);
   return {
     size: { rows: sumOf(outputs, rowsIn), bytes: bytesOf(runs) },
     objects: runs.length,
     sample:
-      layout?.kind === 'sampled'
+      partitioning?.kind === 'sampled'
         ? mergeSamples(outputs.map((output) => ({ rows: rowsIn(output), sample: output.sample ?? [] })))
         : undefined,
-    skew: layout?.kind === 'hash' && layout.salting ? countSkew(outputs, layout) : undefined,
+    skew: partitioning?.kind === 'hash' && partitioning.salting ? countSkew(outputs, partitioning) : undefined,
     ranges:
-      layout && 'measure' in layout ? layout.measure?.flatMap((key, i) => mergeRanges(outputs, key, i)) : undefined,
+      partitioning && 'measure' in partitioning
+        ? partitioning.measure?.flatMap((key, i) => mergeRanges(outputs, key, i))
+        : undefined,
   };
 }
 
-function countSkew(outputs: readonly TaskOutput[], { partitions, salting }: HashLayout): SkewCounts {
+function countSkew(outputs: readonly ShuffleOutput[], { partitions, salting }: HashPartitioning): SkewCounts {
   const partitionRows = Array.from({ length: partitions }, () => 0);
   const apartRows = new Map<string, number>();
   for (const { run } of outputs) {
@@ -57,9 +67,9 @@ function countSkew(outputs: readonly TaskOutput[], { partitions, salting }: Hash
   const isAsked = (id: string) => salting?.keys.some((key) => key.id === id);
   const kept = seen
     .sort((a, b) => b.rows - a.rows)
-    .filter(({ key }, rank) => rank < 2 * MOST_HOT_KEYS || isAsked(key.id));
+    .filter(({ key }, rank) => rank < 2 * MAX_HOT_KEYS || isAsked(key.id));
   const keys = kept.map(({ key, rows }) => {
-    const mayBeMixedIn = ({ run, keys: own = [] }: TaskOutput) =>
+    const mayBeMixedIn = ({ run, keys: own = [] }: ShuffleOutput) =>
       !own.some((each) => each.isApart && each.key.id === key.id) &&
       run?.segments.some((segment) => segment.key === undefined && segment.partition === key.partition);
     const isApart = !outputs.some(mayBeMixedIn);
@@ -68,7 +78,7 @@ function countSkew(outputs: readonly TaskOutput[], { partitions, salting }: Hash
   return { partitionRows, keys };
 }
 
-function mergeRanges(outputs: readonly TaskOutput[], key: TypedKey, index: number): KeyRange[] {
+function mergeRanges(outputs: readonly ShuffleOutput[], key: TypedKey, index: number): KeyRange[] {
   const ranges = outputs.filter(({ run }) => run).map((output) => output.ranges?.[index] ?? 'unknown');
   if (ranges.includes('unknown')) return [];
   const ends = ranges

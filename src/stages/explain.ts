@@ -1,6 +1,6 @@
 import { present } from '../common/errors.js';
 import { formatBytes, formatCount, formatUsd, sumOf } from '../common/numbers.js';
-import type { PlainLayout } from '../plan/exchange.js';
+import type { PlainPartitioning } from '../plan/exchange.js';
 import { exprText } from '../plan/expr.js';
 import type { Query } from '../plan/nodes.js';
 import { listText, orderSql, planLines } from '../plan/print.js';
@@ -16,7 +16,7 @@ export function expectedStages(query: Query, settings: Settings, target?: Target
   return cuts.map(({ stage }) => stage);
 }
 
-const PURPOSES: Readonly<Record<PlainLayout['purpose'], string>> = {
+const PURPOSES: Readonly<Record<PlainPartitioning['purpose'], string>> = {
   broadcast: 'a broadcast',
   gather: 'rows for one task',
   blocks: 'rows to cut into blocks',

@@ -51,7 +51,7 @@ function forecastStage({ fragment }: Stage, combined: ReadonlySet<number>, setti
 /** How many pieces of objects a stage's tasks read of a source between them. */
 function piecesOf(source: Source, tasks: number, combined: ReadonlySet<number>): number {
   if (source.kind === 'scan' || source.read === 'broadcast') return tasks;
-  if (!('partitions' in source.layout)) return source.objects;
-  const { partitions } = source.layout;
+  if (!('partitions' in source.partitioning)) return source.objects;
+  const { partitions } = source.partitioning;
   return source.objects * Math.min(tasks, combined.has(source.stage) ? Math.sqrt(partitions) : partitions);
 }

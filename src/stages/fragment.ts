@@ -1,5 +1,5 @@
 import { estimate } from '../plan/estimate.js';
-import type { Exchange, Layout } from '../plan/exchange.js';
+import type { Exchange, Partitioning } from '../plan/exchange.js';
 import type { ColumnMaker, Expr } from '../plan/expr.js';
 import { columnsOf, mapNodes, type Plan } from '../plan/nodes.js';
 import type { Settings } from './settings.js';
@@ -7,14 +7,14 @@ import { gridOf, taskCount } from './sizing.js';
 import type { Stage } from './stage.js';
 
 /** How a fragment's rows are shared out among its tasks. */
-export type Spread =
+export type Distribution =
   | Readonly<{ kind: 'any' }>
   | Readonly<{ kind: 'single' }>
   /** By the hash of any one of these lists of keys; after an inner join, each side's keys will do. */
   | Readonly<{ kind: 'hash'; keys: readonly (readonly Expr[])[]; partitions: number }>;
 
 /** A part of the plan that tasks can run as it stands. More can still be fused on top. */
-export type Fragment = Readonly<{ kind: 'fragment'; plan: Plan; spread: Spread }>;
+export type Fragment = Readonly<{ kind: 'fragment'; plan: Plan; distribution: Distribution }>;
 
 /** A part of the plan that must wait for a stage. `rest` is that part with the stage's output in the stage's place. */
 export type Blocked = Readonly<{ kind: 'blocked'; stage: Stage; rest: Plan }>;
@@ -29,17 +29,17 @@ export type Lowering = Readonly<{
   lower(plan: Plan): Lowered;
 }>;
 
-export const ANY: Spread = { kind: 'any' };
-export const SINGLE: Spread = { kind: 'single' };
+export const ANY: Distribution = { kind: 'any' };
+export const SINGLE: Distribution = { kind: 'single' };
 
-export function fragment(plan: Plan, spread: Spread): Fragment {
-  return { kind: 'fragment', plan, spread };
+export function fragment(plan: Plan, distribution: Distribution): Fragment {
+  return { kind: 'fragment', plan, distribution };
 }
 
-/** Ends a stage: `plan` runs and writes its rows in `layout`, and `above` is what remains to be done with them. */
+/** Ends a stage: `plan` runs and writes its rows in `partitioning`, and `above` is what remains to be done with them. */
 export function endStage(
   plan: Plan,
-  layout: Layout,
+  partitioning: Partitioning,
   { stageId, settings }: Pick<Lowering, 'stageId' | 'settings'>,
   above: (exchange: Exchange) => Plan,
 ): Blocked {
@@ -47,18 +47,22 @@ export function endStage(
     kind: 'exchange',
     stage: stageId,
     columns: columnsOf(plan),
-    layout,
+    partitioning,
     isCounted: false,
     size: { rows: estimate(plan).rows, bytes: 0 },
     objects: taskCount(plan, settings),
     read:
-      layout.kind === 'hash' || layout.kind === 'range'
+      partitioning.kind === 'hash' || partitioning.kind === 'range'
         ? 'partitions'
-        : layout.kind === 'plain' && layout.purpose === 'gather'
+        : partitioning.kind === 'plain' && partitioning.purpose === 'gather'
           ? 'whole'
           : 'splits',
   };
-  return { kind: 'blocked', stage: { id: stageId, fragment: plan, output: layout, notes: [] }, rest: above(exchange) };
+  return {
+    kind: 'blocked',
+    stage: { id: stageId, fragment: plan, output: partitioning, notes: [] },
+    rest: above(exchange),
+  };
 }
 
 export function withNotes(blocked: Blocked, ...notes: (string | undefined)[]): Blocked {
@@ -78,11 +82,11 @@ export function afterInput(
   return input.kind === 'blocked' ? { ...input, rest: { ...node, input: input.rest } } : next(input);
 }
 
-export const GATHER: Layout = { kind: 'plain', purpose: 'gather' };
+export const GATHER: Partitioning = { kind: 'plain', purpose: 'gather' };
 
 /** The fragment bound to one task, if it would run as one anyway. That task sees every row, so it needs no shuffle. */
-export function asSingle({ plan, spread }: Fragment, settings: Settings): Fragment | undefined {
-  if (spread.kind !== 'single' && (gridOf(plan) || taskCount(plan, settings) > 1)) return undefined;
+export function asSingle({ plan, distribution }: Fragment, settings: Settings): Fragment | undefined {
+  if (distribution.kind !== 'single' && (gridOf(plan) || taskCount(plan, settings) > 1)) return undefined;
   return fragment(readWhole(plan), SINGLE);
 }
 
@@ -94,5 +98,7 @@ export function readWhole(plan: Plan): Plan {
 
 /** Like `asSingle`, for work that could be partitioned: a partition count that the user set is obeyed. */
 export function asSingleUnlessPartitioned(input: Fragment, settings: Settings): Fragment | undefined {
-  return input.spread.kind === 'single' || (settings.partitions ?? 1) === 1 ? asSingle(input, settings) : undefined;
+  return input.distribution.kind === 'single' || (settings.partitions ?? 1) === 1
+    ? asSingle(input, settings)
+    : undefined;
 }

@@ -1,5 +1,5 @@
 import { estimate } from '../plan/estimate.js';
-import type { Layout } from '../plan/exchange.js';
+import type { Partitioning } from '../plan/exchange.js';
 import { type Column, type Expr, usesOnly } from '../plan/expr.js';
 import type { Aggregate, Plan } from '../plan/nodes.js';
 import {
@@ -7,6 +7,7 @@ import {
   afterInput,
   asSingle,
   asSingleUnlessPartitioned,
+  type Distribution,
   endStage,
   type Fragment,
   fragment,
@@ -14,7 +15,6 @@ import {
   type Lowered,
   type Lowering,
   SINGLE,
-  type Spread,
   withNotes,
 } from './fragment.js';
 import { outgrows, partitionsFor } from './sizing.js';
@@ -26,13 +26,13 @@ export function lowerAggregate(aggregate: Aggregate, lowering: Lowering): Lowere
 
 function aggregateOver(aggregate: Aggregate, input: Fragment, lowering: Lowering): Lowered {
   const { settings, columns } = lowering;
-  const spread = spreadByGroups(input.spread, aggregate.groups);
-  if (spread.kind === 'hash') {
+  const distribution = distributionByGroups(input.distribution, aggregate.groups);
+  if (distribution.kind === 'hash') {
     const { plan } = input;
     const { bytes } = estimate(plan);
     const reason =
-      plan.kind === 'exchange' && plan.isCounted ? outgrows(bytes, spread.partitions, settings) : undefined;
-    if (!reason) return fragment({ ...aggregate, input: plan }, spread);
+      plan.kind === 'exchange' && plan.isCounted ? outgrows(bytes, distribution.partitions, settings) : undefined;
+    if (!reason) return fragment({ ...aggregate, input: plan }, distribution);
     const finer = { kind: 'hash', keys: aggregate.groups, partitions: partitionsFor(bytes, settings) } as const;
     return withNotes(
       endStage(plan, finer, lowering, (exchange) => ({ ...aggregate, input: exchange })),
@@ -44,26 +44,29 @@ function aggregateOver(aggregate: Aggregate, input: Fragment, lowering: Lowering
 
   const twoLevels = splitDistinct(aggregate, columns) ?? splitApproximate(aggregate, columns);
   if (twoLevels) return lowering.lower(twoLevels);
-  const layoutFor = (plan: Plan): Layout =>
+  const partitioningFor = (plan: Plan): Partitioning =>
     aggregate.groups.length > 0
       ? { kind: 'hash', keys: aggregate.groups, partitions: partitionsFor(estimate(plan).bytes, settings) }
       : GATHER;
   const split = splitAggregate(aggregate, columns);
   // What cannot be merged, such as a median, needs all of a group's rows in one task.
   if (!split)
-    return endStage(input.plan, layoutFor(input.plan), lowering, (exchange) => ({ ...aggregate, input: exchange }));
+    return endStage(input.plan, partitioningFor(input.plan), lowering, (exchange) => ({
+      ...aggregate,
+      input: exchange,
+    }));
   const partial: Aggregate = { ...aggregate, input: input.plan, calls: split.partials, phase: 'partial' };
-  return endStage(partial, layoutFor(partial), lowering, split.finish);
+  return endStage(partial, partitioningFor(partial), lowering, split.finish);
 }
 
-/** The input's spread, if it already keeps the rows of each group together. */
-export function spreadByGroups(spread: Spread, groups: readonly Column[]): Spread {
-  if (spread.kind !== 'hash') return ANY;
+/** The input's distribution, if it already keeps the rows of each group together. */
+export function distributionByGroups(distribution: Distribution, groups: readonly Column[]): Distribution {
+  if (distribution.kind !== 'hash') return ANY;
   // Equal values stay equal when they are widened, but not under every function: -0.0 and 0.0 differ as text.
   const isKey = (expr: Expr): boolean =>
     expr.kind === 'cast'
       ? !expr.type.includes('VARCHAR') && expr.args.every(isKey)
       : expr.kind === 'column' && usesOnly(expr, groups);
-  const keys = spread.keys.filter((exprs) => exprs.every(isKey));
-  return keys.length > 0 ? { ...spread, keys } : ANY;
+  const keys = distribution.keys.filter((exprs) => exprs.every(isKey));
+  return keys.length > 0 ? { ...distribution, keys } : ANY;
 }

@@ -30,10 +30,10 @@ export function lowerSort(sort: Sort, lowering: Lowering): Lowered {
   if (single) return fragment(above(single.plan), SINGLE);
   if (!order.every(hasSortKey)) return endStage(input.plan, GATHER, lowering, above);
   const { plan } = input;
-  if (plan.kind !== 'exchange' || !('order' in plan.layout) || !sameOrder(plan.layout.order, order)) {
+  if (plan.kind !== 'exchange' || !('order' in plan.partitioning) || !sameOrder(plan.partitioning.order, order)) {
     return endStage(plan, { kind: 'sampled', order }, lowering, above);
   }
-  if (plan.layout.kind === 'range') return fragment(above(plan), ANY);
+  if (plan.partitioning.kind === 'range') return fragment(above(plan), ANY);
   const partitions = partitionsFor(estimate(plan).bytes, lowering.settings);
   const { sample = [], ...unsampled } = plan;
   const bounds = indexes(partitions - 1).flatMap(

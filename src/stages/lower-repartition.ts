@@ -12,7 +12,7 @@ export function lowerRepartition(node: Repartition, lowering: Lowering): Lowered
   return afterInput(node, lowering, (input) => {
     const partitions = node.partitions ?? partitionsFor(estimate(input.plan).bytes, settings);
     if (node.onlyMerges && taskCount(input.plan, settings) <= partitions) return input;
-    const layout = node.onlyMerges
+    const partitioning = node.onlyMerges
       ? ({ kind: 'plain', purpose: 'blocks', tasks: partitions } as const)
       : ({
           kind: 'hash',
@@ -20,6 +20,6 @@ export function lowerRepartition(node: Repartition, lowering: Lowering): Lowered
           partitions,
           fixed: node.partitions !== undefined,
         } as const);
-    return endStage(input.plan, layout, lowering, (exchange) => exchange);
+    return endStage(input.plan, partitioning, lowering, (exchange) => exchange);
   });
 }

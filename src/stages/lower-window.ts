@@ -12,7 +12,7 @@ import {
   type Lowering,
   SINGLE,
 } from './fragment.js';
-import { spreadByGroups } from './lower-aggregate.js';
+import { distributionByGroups } from './lower-aggregate.js';
 import { partitionsFor } from './sizing.js';
 
 /** Each partition of a window goes whole to one task. With no PARTITION BY, that is every row. */
@@ -20,16 +20,16 @@ export function lowerWindow(window: Window, lowering: Lowering): Lowered {
   const { settings } = lowering;
   const { partition } = window;
   return afterInput(window, lowering, (input) => {
-    const spread = spreadByGroups(input.spread, partition);
-    if (spread.kind === 'hash') return fragment({ ...window, input: input.plan }, spread);
+    const distribution = distributionByGroups(input.distribution, partition);
+    if (distribution.kind === 'hash') return fragment({ ...window, input: input.plan }, distribution);
     const single = (partition.length > 0 ? asSingleUnlessPartitioned : asSingle)(input, settings);
     if (single) return fragment({ ...window, input: single.plan }, SINGLE);
     const rows = candidates(window, input.plan);
-    const layout =
+    const partitioning =
       partition.length > 0
         ? ({ kind: 'hash', keys: partition, partitions: partitionsFor(estimate(rows).bytes, settings) } as const)
         : GATHER;
-    return endStage(rows, layout, lowering, (exchange) => ({ ...window, input: exchange }));
+    return endStage(rows, partitioning, lowering, (exchange) => ({ ...window, input: exchange }));
   });
 }
 

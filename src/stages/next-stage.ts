@@ -3,7 +3,16 @@ import type { Counted, Exchange } from '../plan/exchange.js';
 import { ColumnMaker } from '../plan/expr.js';
 import { mapNodes, nodesOf, type Plan, type Query } from '../plan/nodes.js';
 import { checkColumns } from '../plan/optimize.js';
-import { ANY, afterInput, endStage, fragment, type Lowered, type Lowering, SINGLE, type Spread } from './fragment.js';
+import {
+  ANY,
+  afterInput,
+  type Distribution,
+  endStage,
+  fragment,
+  type Lowered,
+  type Lowering,
+  SINGLE,
+} from './fragment.js';
 import { lowerJoin } from './join/lower.js';
 import { lowerAggregate } from './lower-aggregate.js';
 import { lowerLimit, lowerSort } from './lower-order.js';
@@ -42,7 +51,7 @@ export function nextStage(
   if (!grouping) return direct;
   // Cut again, so that the rest of the plan reads the combining stage.
   const { stage, rest } = cutStage({ ...query, plan }, stageId + 1, settings, target);
-  const first = endStage(stage.fragment, grouping.layout, { stageId, settings }, (exchange) => exchange);
+  const first = endStage(stage.fragment, grouping.partitioning, { stageId, settings }, (exchange) => exchange);
   return {
     stage: { ...first.stage, notes: [...stage.notes, grouping.reason] },
     combining: { ...stage, fragment: first.rest, notes: [] },
@@ -88,14 +97,14 @@ function lower(plan: Plan, lowering: Lowering): Lowered {
     case 'oneRow':
       return fragment(plan, SINGLE);
     case 'exchange':
-      return fragment(plan, spreadOf(plan));
+      return fragment(plan, distributionOf(plan));
     case 'filter':
     case 'project':
     case 'unnest':
       return afterInput(plan, lowering, (input) => ({ ...input, plan: { ...plan, input: input.plan } }));
     case 'mapPartitions':
-      return afterInput(plan, lowering, ({ plan: input, spread }) =>
-        fragment({ ...plan, input }, spread.kind === 'single' ? SINGLE : ANY),
+      return afterInput(plan, lowering, ({ plan: input, distribution }) =>
+        fragment({ ...plan, input }, distribution.kind === 'single' ? SINGLE : ANY),
       );
     case 'repartition':
       return lowerRepartition(plan, lowering);
@@ -118,7 +127,9 @@ function lower(plan: Plan, lowering: Lowering): Lowered {
   }
 }
 
-function spreadOf({ layout, read }: Exchange): Spread {
+function distributionOf({ partitioning, read }: Exchange): Distribution {
   if (read === 'whole') return SINGLE;
-  return layout.kind === 'hash' ? { kind: 'hash', keys: [layout.keys], partitions: layout.partitions } : ANY;
+  return partitioning.kind === 'hash'
+    ? { kind: 'hash', keys: [partitioning.keys], partitions: partitioning.partitions }
+    : ANY;
 }

@@ -8,13 +8,13 @@ import { isCastable, isDecimal, isFloat, isInteger, NULL_TYPE } from '../plan/ty
 type Changes = Partial<Pick<AggregateCall, 'args' | 'filter' | 'order' | 'fold'>>;
 
 /** `partial` adds a call over one task's rows, by default with the whole call's arguments. Each gives its column. */
-export type Steps = Readonly<{
+export type Phases = Readonly<{
   partial(name: string, type: string, changes?: Changes): Column;
   merge(name: string, type: string, changes: Changes): Column;
 }>;
 
 /** The final value in terms of merged columns, or undefined if this call cannot be merged. */
-type Recipe = (call: AggregateCall, steps: Steps) => Expr | undefined;
+type Recipe = (call: AggregateCall, steps: Phases) => Expr | undefined;
 
 const of = (...args: Expr[]): Changes => ({ args });
 const present = (column: Column): Changes => ({ args: [column], filter: operation('IS NOT NULL', column) });
@@ -104,7 +104,7 @@ const RECIPES: ReadonlyMap<string, Recipe> = new Map([
   ...all(valueAtExtreme, 'arg_min', 'argmin', 'min_by', 'arg_max', 'argmax', 'max_by'),
 ]);
 
-export function applyRecipe(whole: AggregateCall, steps: Steps): Expr | undefined {
+export function applyRecipe(whole: AggregateCall, steps: Phases): Expr | undefined {
   const recipe = whole.fold ? folded : RECIPES.get(whole.name);
   return whole.distinct || (whole.order.length > 0 && recipe !== firstOrLast) ? undefined : recipe?.(whole, steps);
 }

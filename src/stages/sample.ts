@@ -1,5 +1,5 @@
 import { sumOf } from '../common/numbers.js';
-import { USUAL_MOST_PARTITIONS } from './sizing.js';
+import { USUAL_MAX_PARTITIONS } from './sizing.js';
 
 /** How many sort keys a task draws, so that a stage's sample stays small however many tasks it has. */
 export function sampleSize(tasks: number): number {
@@ -10,7 +10,7 @@ export function sampleSize(tasks: number): number {
 export function mergeSamples(tasks: readonly Readonly<{ rows: number; sample: readonly string[] }>[]): string[] {
   const keys = tasks.flatMap(({ rows, sample }) => sample.map((key) => ({ key, weight: rows / sample.length })));
   keys.sort((a, b) => (a.key < b.key ? -1 : Number(a.key > b.key)));
-  const step = sumOf(keys, ({ weight }) => weight) / Math.min(keys.length, USUAL_MOST_PARTITIONS);
+  const step = sumOf(keys, ({ weight }) => weight) / Math.min(keys.length, USUAL_MAX_PARTITIONS);
   const merged: string[] = [];
   let seen = 0;
   for (const { key, weight } of keys) {

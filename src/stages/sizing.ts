@@ -7,16 +7,16 @@ import type { Settings } from './settings.js';
 import { variantsOf } from './variants.js';
 
 /** Less than this is not worth another task's start, requests and commit. */
-const LEAST_TASK_BYTES = 24 * MB;
-const MOST_TASK_BYTES = 512 * MB;
-export const USUAL_MOST_PARTITIONS = 2000;
-export const MOST_PARTITIONS = 10_000;
+const MIN_TASK_BYTES = 24 * MB;
+const MAX_TASK_BYTES = 512 * MB;
+export const USUAL_MAX_PARTITIONS = 2000;
+export const MAX_PARTITIONS = 10_000;
 /** More rows than this, as bytes in memory, do not fit Lambda's disk together with what they are joined into. */
-const LARGEST_PARTITION_BYTES = 8 * GB;
+const MAX_PARTITION_BYTES = 8 * GB;
 
 /** The rows that one task should take on, as bytes in memory. */
 export function taskBytes({ workerMemory }: Settings): number {
-  return Math.min(MOST_TASK_BYTES, workerMemory / 8);
+  return Math.min(MAX_TASK_BYTES, workerMemory / 8);
 }
 
 /**
@@ -27,16 +27,16 @@ export function tasksFor(bytes: number, settings: Settings): number {
   const { workers } = settings;
   const toFit = Math.ceil(bytes / taskBytes(settings));
   if (toFit > workers) return Math.ceil(toFit / workers) * workers;
-  return clamp(Math.floor(bytes / LEAST_TASK_BYTES), Math.max(1, toFit), workers);
+  return clamp(Math.floor(bytes / MIN_TASK_BYTES), Math.max(1, toFit), workers);
 }
 
 export function partitionsFor(bytes: number, settings: Settings): number {
-  return settings.partitions ?? Math.min(mostPartitions(bytes), tasksFor(bytes, settings));
+  return settings.partitions ?? Math.min(maxPartitions(bytes), tasksFor(bytes, settings));
 }
 
 /** Each partition costs requests, so past 2,000 they grow instead, for as long as a worker's disk can take one. */
-export function mostPartitions(bytes: number): number {
-  return clamp(Math.ceil(bytes / LARGEST_PARTITION_BYTES), USUAL_MOST_PARTITIONS, MOST_PARTITIONS);
+export function maxPartitions(bytes: number): number {
+  return clamp(Math.ceil(bytes / MAX_PARTITION_BYTES), USUAL_MAX_PARTITIONS, MAX_PARTITIONS);
 }
 
 /** Whether counted rows have outgrown the partitions that were chosen for their estimate, and why if so. */
@@ -65,13 +65,16 @@ export function shareOut(fragment: Plan, settings: Settings): Sharing {
   if (!first) return { tasks: gridOf(fragment) ? 0 : 1 };
   const bytes = sumOf(divided, (source) => estimate(source).bytes);
   const wanted = tasksFor(bytes, settings);
-  if (first.layout.kind === 'grouped')
-    return { tasks: Math.max(Math.min(wanted, first.objects), first.layout.partitions) };
-  if (first.read === 'splits' || !('partitions' in first.layout))
-    return { tasks: clamp(first.objects, 1, (first.layout.kind === 'plain' && first.layout.tasks) || wanted) };
-  const { partitions } = first.layout;
+  if (first.partitioning.kind === 'grouped')
+    return { tasks: Math.max(Math.min(wanted, first.objects), first.partitioning.partitions) };
+  if (first.read === 'splits' || !('partitions' in first.partitioning))
+    return {
+      tasks: clamp(first.objects, 1, (first.partitioning.kind === 'plain' && first.partitioning.tasks) || wanted),
+    };
+  const { partitions } = first.partitioning;
   const isFixed =
-    settings.partitions !== undefined || divided.some(({ layout }) => layout.kind === 'hash' && layout.fixed);
+    settings.partitions !== undefined ||
+    divided.some(({ partitioning }) => partitioning.kind === 'hash' && partitioning.fixed);
   if (isFixed || wanted >= partitions) return { tasks: partitions };
   return {
     tasks: wanted,

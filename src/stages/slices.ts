@@ -29,9 +29,9 @@ function isKeyWise(node: Plan): boolean {
     return (
       node.read === 'broadcast' ||
       (node.read === 'partitions' &&
-        node.layout.kind === 'hash' &&
-        !node.layout.fixed &&
-        columnsIn(...node.layout.keys).length > 0)
+        node.partitioning.kind === 'hash' &&
+        !node.partitioning.fixed &&
+        columnsIn(...node.partitioning.keys).length > 0)
     );
   return ['filter', 'project', 'unnest', 'join', 'aggregate', 'window'].includes(node.kind);
 }
@@ -53,7 +53,7 @@ export function cutOf(stage: Stage, task: Task): 'pieces' | 'keys' | undefined {
 }
 
 /** The most slices that a task can be cut into. */
-export function mostSlices(stage: Stage, task: Task): number {
+export function maxSlices(stage: Stage, task: Task): number {
   const cut = cutOf(stage, task);
   if (cut !== 'pieces') return cut ? Infinity : 1;
   const sources = sourcesOf(planOfTask(stage.fragment, task));

@@ -22,7 +22,7 @@ import {
   passThrough,
 } from '../plan/nodes.js';
 import { callSql } from '../plan/print.js';
-import { applyRecipe, type Steps } from './recipes.js';
+import { applyRecipe, type Phases } from './recipes.js';
 
 type Parts = Readonly<{ partials: AggregateCall[]; merges: AggregateCall[]; outputs: Output[] }>;
 
@@ -35,7 +35,7 @@ function splitCalls(calls: readonly AggregateCall[], columns: ColumnMaker): Part
     return column;
   };
   for (const whole of calls) {
-    const steps: Steps = {
+    const steps: Phases = {
       partial: (name, type, changes) => add(parts.partials, type, { ...whole, name, ...changes }),
       merge: (name, type, { args = [], ...changes }) => {
         const argTypes = args.map((arg) => (arg.kind === 'column' ? arg.type : ''));

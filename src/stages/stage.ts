@@ -1,5 +1,5 @@
 import type { Destination, FileFormat } from '../formats/destination.js';
-import type { Layout } from '../plan/exchange.js';
+import type { Partitioning } from '../plan/exchange.js';
 import type { JoinMethod } from '../plan/join-method.js';
 import { nodesOf, type Plan, type ResultColumn, sourcesOf } from '../plan/nodes.js';
 
@@ -8,7 +8,7 @@ export type Stage = Readonly<{
   /** From 1, in the order that the stages run. */
   id: number;
   fragment: Plan;
-  output: Layout | OutputFiles;
+  output: Partitioning | OutputFiles;
   /** The decisions behind it other than its joins' strategies, each with its reason. */
   notes: readonly string[];
 }>;

@@ -165,7 +165,8 @@ function shareSources(sources: readonly Source[], stored: Stored, runsOf: RunsOf
     }
     const all = runsOf(source);
     if (source.read === 'partitions') return byGroup(all, groups).map((runs) => ({ kind: 'segments', runs }));
-    if (source.layout.kind === 'grouped') return shareGroups(all, count).map((runs) => ({ kind: 'segments', runs }));
+    if (source.partitioning.kind === 'grouped')
+      return shareGroups(all, count).map((runs) => ({ kind: 'segments', runs }));
     const shared = source.read === 'splits' ? packEvenly(all, (run) => bytesOf([run]), count) : [all];
     return shared.map((runs) => ({ kind: 'segments', runs }));
   });
@@ -178,16 +179,16 @@ function shareSources(sources: readonly Source[], stored: Stored, runsOf: RunsOf
 
 /** Packs neighbouring partitions into at most `count` groups, by the rows that all the exchanges have in them. */
 function groupPartitions(exchanges: readonly Exchange[], runsOf: RunsOf, count: number): number[][] {
-  const layout = exchanges[0]?.layout;
-  if (!layout || !('partitions' in layout)) return [];
-  const weights = new Float64Array(layout.partitions);
+  const partitioning = exchanges[0]?.partitioning;
+  if (!partitioning || !('partitions' in partitioning)) return [];
+  const weights = new Float64Array(partitioning.partitions);
   for (const exchange of exchanges) {
     const width = rowWidth(exchange.columns);
     for (const { segments } of runsOf(exchange)) {
       for (const { partition, rows } of segments) weights[partition] = (weights[partition] ?? 0) + rows * width;
     }
   }
-  return packEvenly(indexes(layout.partitions), (partition) => weights[partition] ?? 0, count);
+  return packEvenly(indexes(partitioning.partitions), (partition) => weights[partition] ?? 0, count);
 }
 
 function byGroup(runs: readonly SegmentRun[], groups: readonly (readonly number[])[]): SegmentRun[][] {

@@ -4,7 +4,7 @@ import { groupBy } from '../common/lists.js';
 import { formatCount } from '../common/numbers.js';
 import { bytesOf, type SegmentRun } from '../formats/segment.js';
 import { estimate } from '../plan/estimate.js';
-import type { GroupedLayout } from '../plan/exchange.js';
+import type { GroupedPartitioning } from '../plan/exchange.js';
 import { sourcesOf } from '../plan/nodes.js';
 import { estimateUsd } from './cost.js';
 import type { Settings } from './settings.js';
@@ -12,11 +12,11 @@ import { packEvenly, taskCount, tasksFor } from './sizing.js';
 import type { Stage } from './stage.js';
 
 /** The coordinator holds a record of each segment, at about 700 bytes. */
-const MOST_SEGMENTS = 1e6;
+const MAX_SEGMENTS = 1e6;
 /** Rows that a worker fetches, splits and stores in a millisecond, as bytes in memory. */
 const COMBINED_BYTES_PER_MS = 100_000;
 
-export type Grouping = Readonly<{ layout: GroupedLayout; reason: string }>;
+export type Grouping = Readonly<{ partitioning: GroupedPartitioning; reason: string }>;
 
 /** The first level of a stage's shuffle, if it should have two. */
 export function groupingOf({ fragment, output }: Stage, settings: Settings): Grouping | undefined {
@@ -26,8 +26,8 @@ export function groupingOf({ fragment, output }: Stage, settings: Settings): Gro
   // A stage that rewrites some partitions takes in the rest of the earlier output, which is already split.
   if (sourcesOf(fragment).some((source) => source.kind === 'exchange' && source.only)) return undefined;
   const groups = Math.round(Math.sqrt(output.partitions));
-  const layout: GroupedLayout = { kind: 'grouped', of: output, partitions: groups };
-  if (choice === 'on') return { layout, reason: 'shuffled in two levels, as asked for with --two-level on' };
+  const partitioning: GroupedPartitioning = { kind: 'grouped', of: output, partitions: groups };
+  if (choice === 'on') return { partitioning, reason: 'shuffled in two levels, as asked for with --two-level on' };
 
   const [mappers, { bytes }] = [taskCount(fragment, settings), estimate(fragment)];
   const combiners = Math.min(mappers, tasksFor(bytes, settings));
@@ -36,10 +36,10 @@ export function groupingOf({ fragment, output }: Stage, settings: Settings): Gro
     estimateUsd({ gets, ms, invocations: tasks, puts: 2 * tasks, memoryBytes: settings.workerMemory });
   const isCheaper = price(combined, bytes / COMBINED_BYTES_PER_MS, combiners) < price(direct);
   // Below this the saving is a fraction of a cent, and not worth the wait for another stage.
-  const isWorthAStage = direct >= MOST_SEGMENTS / 10;
-  if (!(direct >= MOST_SEGMENTS && combined < direct) && !(isCheaper && isWorthAStage)) return undefined;
+  const isWorthAStage = direct >= MAX_SEGMENTS / 10;
+  if (!(direct >= MAX_SEGMENTS && combined < direct) && !(isCheaper && isWorthAStage)) return undefined;
   return {
-    layout,
+    partitioning,
     reason: `shuffled in two levels, which makes about ${formatCount(combined, 'segment')} where one would make ${formatCount(direct, 'segment')}`,
   };
 }

@@ -5,16 +5,16 @@ import { rowWidth } from '../plan/estimate.js';
 import { type Source, sourcesOf } from '../plan/nodes.js';
 import type { Settings } from './settings.js';
 import { packEvenly, taskBytes } from './sizing.js';
-import { cutOf, mostSlices, readsBroadcast, sliceTask } from './slices.js';
+import { cutOf, maxSlices, readsBroadcast, sliceTask } from './slices.js';
 import type { Stage } from './stage.js';
 import { keepSegments, planOfTask, type Task, type TaskInput } from './tasks.js';
 
-export const MOST_WAVES = 4;
+export const MAX_WAVES = 4;
 /** Each wave of a shuffle is an object of its own, and so another GET for each reader and a record for each segment. */
-const MOST_SEGMENTS = 50_000;
+const MAX_SEGMENTS = 50_000;
 
 /** Rows that take less memory than this are not worth a wave's requests. */
-export function leastWaveBytes(settings: Settings): number {
+export function minWaveBytes(settings: Settings): number {
   return taskBytes(settings) / 16;
 }
 
@@ -24,14 +24,14 @@ export function wavesOf(stage: Stage, task: Task, tasks: number, settings: Setti
   const bytesWhere = (test: (source: Source) => boolean) =>
     sumOf(sources.filter(test), (source) => bytesOf(source, task.inputs[sources.indexOf(source)]));
   // Every wave builds the hash table of a broadcast again.
-  const least = Math.max(leastWaveBytes(settings), 16 * bytesWhere(readsBroadcast));
+  const least = Math.max(minWaveBytes(settings), 16 * bytesWhere(readsBroadcast));
   const segments = tasks * ('partitions' in stage.output ? stage.output.partitions : 1);
   const most = Math.floor(
-    Math.min(MOST_WAVES, bytesWhere((source) => !readsBroadcast(source)) / least, MOST_SEGMENTS / segments),
+    Math.min(MAX_WAVES, bytesWhere((source) => !readsBroadcast(source)) / least, MAX_SEGMENTS / segments),
   );
   const cut = most > 1 ? cutOf(stage, task) : undefined;
   if (cut === 'keys') return byPartitions(task, sources, most);
-  const of = cut ? Math.min(most, mostSlices(stage, task)) : 1;
+  const of = cut ? Math.min(most, maxSlices(stage, task)) : 1;
   return of > 1 ? indexes(of).map((index) => sliceTask(stage, task, { index, of })) : [task];
 }
 

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const LEAST_SAMPLES = 4;
-const LEAST_PATIENCE_MS = 200;
+const MIN_SAMPLES = 4;
+const MIN_PATIENCE_MS = 200;
 const PATIENCE_FACTOR = 3;
 /** If more than this share of reads is slow, the network is, and more requests would make it slower. */
-const MOST_HEDGED = 0.1;
+const MAX_HEDGED = 0.1;
 
 /** Sends a read again if it takes far longer than its fellows have. S3's slow replies are seldom slow twice. */
 export class Hedger {
@@ -26,14 +26,14 @@ export class Hedger {
   }
 
   private async whenOverdue(since: number, signal: AbortSignal): Promise<void> {
-    do await sleep(LEAST_PATIENCE_MS, undefined, { signal });
+    do await sleep(MIN_PATIENCE_MS, undefined, { signal });
     while (!this.isOverdue(performance.now() - since));
     this.hedged++;
   }
 
   private isOverdue(ms: number): boolean {
     const { length } = this.durations;
-    if (length < LEAST_SAMPLES || this.hedged > MOST_HEDGED * length) return false;
+    if (length < MIN_SAMPLES || this.hedged > MAX_HEDGED * length) return false;
     const usual = this.durations.slice(-100).sort((a, b) => a - b);
     return ms > PATIENCE_FACTOR * (usual[Math.floor(0.9 * usual.length)] ?? Infinity);
   }

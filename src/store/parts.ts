@@ -2,7 +2,7 @@
 // they stay small, since a slow uplink would take a large one past its timeout.
 import { clamp, MB } from '../common/numbers.js';
 
-const MOST_PARTS = 10_000;
+const MAX_PARTS = 10_000;
 
 function lambdaBytes(): number {
   const { AWS_EXECUTION_ENV: place = '', AWS_LAMBDA_FUNCTION_MEMORY_SIZE: megabytes } = process.env;
@@ -16,5 +16,5 @@ export function rangeBytes(): number {
 
 /** The size of the parts that an object is uploaded in. One that is no larger takes a single request. */
 export function partBytes(size: number): number {
-  return Math.max(clamp(Math.floor(lambdaBytes() / 47), 8 * MB, 64 * MB), Math.ceil(size / MOST_PARTS));
+  return Math.max(clamp(Math.floor(lambdaBytes() / 47), 8 * MB, 64 * MB), Math.ceil(size / MAX_PARTS));
 }

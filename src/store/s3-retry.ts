@@ -7,7 +7,7 @@ const ATTEMPTS = 4;
 /** Throttling has an allowance of its own, since S3 takes a while to grow to a new rate. */
 const THROTTLED_ATTEMPTS = 10;
 const FIRST_BACKOFF_MS = 50;
-const LONGEST_BACKOFF_MS = 5000;
+const MAX_BACKOFF_MS = 5000;
 
 const THROTTLE = /SlowDown|Throttl|TooManyRequests|RequestLimitExceeded/;
 const PASSING = /^(TimeoutError|RequestTimeout|IncompleteBody|InternalError|ServiceUnavailable|OperationAborted)$/;
@@ -29,7 +29,7 @@ export async function retrying<T>(request: () => Promise<T>): Promise<T> {
     } catch (error) {
       const kind = kindOf(error);
       if (!kind || ++failures[kind] >= allowed[kind]) throw error;
-      await sleep((0.5 + Math.random() / 2) * Math.min(LONGEST_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** failures[kind]));
+      await sleep((0.5 + Math.random() / 2) * Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** failures[kind]));
     }
   }
 }

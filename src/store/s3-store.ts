@@ -47,7 +47,7 @@ import { splitS3 } from './uri.js';
 const PARALLEL_PARTS = 3;
 const COPY_PART_BYTES = 1 * GB;
 const DELETE_BATCH = 1000;
-const MOST_CONFLICTS = 6;
+const MAX_CONFLICTS = 6;
 const FIRST_BACKOFF_MS = 25;
 /** Metadata by which a multipart upload knows its own object. */
 const UPLOAD_MARK = 'dovetail-upload';
@@ -127,7 +127,7 @@ export class S3Store implements ObjectStore {
         if (statusOf(error) === 412) return sent > 1 && Body.equals(await this.read(uri));
         if (statusOf(error) === 501) return this.createUnguarded(uri, Body);
         // 409 means that another write was under way, not that it won.
-        if (statusOf(error) !== 409 || attempt === MOST_CONFLICTS) throw error;
+        if (statusOf(error) !== 409 || attempt === MAX_CONFLICTS) throw error;
         await sleep(Math.random() * FIRST_BACKOFF_MS * 2 ** attempt);
       }
     }

@@ -89,14 +89,14 @@ function inBucket(fetched: Fetched, { buckets, splits, table }: Scan, bucket: nu
 }
 
 async function fetchExchange(
-  { columns, rowId, layout }: Exchange,
+  { columns, rowId, partitioning }: Exchange,
   { runs, marks, slice }: TaskInput & { kind: 'segments' },
   { store, folder }: Fetching,
 ): Promise<Fetched> {
   const files = await fetchSegments(store, runs, folder);
   const counts = { rows: sumOf(files, (file) => file.rows), bytes: 0 };
-  if (slice && layout.kind === 'hash') {
-    const isOwn = `hash(${exprSql(keyHash(layout.keys))}) % ${slice.of} = ${slice.index}`;
+  if (slice && partitioning.kind === 'hash') {
+    const isOwn = `hash(${exprSql(keyHash(partitioning.keys))}) % ${slice.of} = ${slice.index}`;
     return { ...counts, sql: `SELECT * FROM (${decodeSegments(files, columns)}) WHERE ${isOwn}` };
   }
   if (!marks) return { ...counts, sql: decodeSegments(files, columns, rowId && columnSql(rowId)) };

@@ -5,11 +5,11 @@ import type { TypedKey } from '../plan/exchange.js';
 import { columnSql, columnsIn, exprSql, literal } from '../plan/expr.js';
 import { ascending, type SortKey } from '../plan/nodes.js';
 import { sortKeyOf } from '../plan/sort-key.js';
-import type { TaskOutput } from '../stages/count.js';
+import type { ShuffleOutput } from '../stages/count.js';
 
 /** A prefix of a sort key is as good a boundary as the whole key. */
 const SAMPLE_HEX_DIGITS = 128;
-const LONGEST_RANGE_END = 200;
+const MAX_RANGE_END_LENGTH = 200;
 
 export async function drawSample(
   database: Database,
@@ -29,7 +29,7 @@ export function measureRanges(
   database: Database,
   rows: string,
   keys: readonly TypedKey[],
-): Promise<TaskOutput['ranges']> {
+): Promise<ShuffleOutput['ranges']> {
   return mapInOrder(keys, async ({ expr, type }) => {
     const describe = (end: string) =>
       `CAST(${end} AS VARCHAR), hex(${exprSql(sortKeyOf([ascending(literal(end), type)]))})`;
@@ -39,7 +39,7 @@ export function measureRanges(
     );
     const [low, lowOrder, high, highOrder] = texts;
     if (typeof low !== 'string' || typeof high !== 'string' || !lowOrder || !highOrder) return 'none';
-    if (Math.max(low.length, high.length) > LONGEST_RANGE_END) return 'unknown';
+    if (Math.max(low.length, high.length) > MAX_RANGE_END_LENGTH) return 'unknown';
     return { least: { text: low, order: lowOrder }, greatest: { text: high, order: highOrder } };
   });
 }

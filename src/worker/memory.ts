@@ -10,8 +10,8 @@ const OVERHEAD_BYTES = 200 * MB;
 /** With less than this each, DuckDB's threads pin all of its memory between them and cannot spill. */
 const THREAD_BYTES = 128 * MB;
 /** Far past its limit, DuckDB's hash join outgrows the process before it gives up. */
-const MOST_HASHED = 4;
-const FRUGAL_SHARE = 0.8;
+const MAX_HASHED = 4;
+const LOW_MEMORY_SHARE = 0.8;
 
 export type TaskLimits = Required<DatabaseLimits>;
 
@@ -29,18 +29,21 @@ export function databaseBytes(workerBytes: number): number {
 }
 
 /**
- * The limits to run a task under, and those to fall back to if DuckDB runs out. A frugal attempt may follow a process
+ * The limits to run a task under, and those to fall back to if DuckDB runs out. A low-memory attempt may follow a process
  * that was killed for its size, so it starts by leaving more room outside DuckDB.
  */
-export function limitsToTry(memoryBytes: number, cores: number, isFrugal: boolean): [TaskLimits, TaskLimits] {
-  const lean = { memoryBytes, threads: 1, isLean: true };
-  if (isFrugal) return [{ ...lean, memoryBytes: memoryBytes * FRUGAL_SHARE }, lean];
-  return [{ memoryBytes, threads: clamp(Math.floor(memoryBytes / THREAD_BYTES), 1, cores), isLean: false }, lean];
+export function limitsToTry(memoryBytes: number, cores: number, isLowMemory: boolean): [TaskLimits, TaskLimits] {
+  const lowMemory = { memoryBytes, threads: 1, isLowMemory: true };
+  if (isLowMemory) return [{ ...lowMemory, memoryBytes: memoryBytes * LOW_MEMORY_SHARE }, lowMemory];
+  return [
+    { memoryBytes, threads: clamp(Math.floor(memoryBytes / THREAD_BYTES), 1, cores), isLowMemory: false },
+    lowMemory,
+  ];
 }
 
 /**
  * Merges where a hash table would be too large, since a sort spills in less memory and however its keys fall. `rowsOf`
- * gives this task's rows of a source. Under a limit of 160 MB, 600 MB is still hashed, or 20 MB in a lean task.
+ * gives this task's rows of a source. Under a limit of 160 MB, 600 MB is still hashed, or 20 MB in low-memory mode.
  */
 export function withinMemory(plan: Plan, limits: TaskLimits, rowsOf: (source: Source) => number): Plan {
   const node = mapInputs(plan, (input) => withinMemory(input, limits, rowsOf));
@@ -48,9 +51,9 @@ export function withinMemory(plan: Plan, limits: TaskLimits, rowsOf: (source: So
   const { strategy, build } = node.method;
   if (strategy !== 'hash' && strategy !== 'broadcast') return node;
   const bytes = sumOf(sourcesOf(node[build]), rowsOf) * rowWidth(columnsOf(node[build]));
-  const isTooLarge = limits.isLean
+  const isTooLarge = limits.isLowMemory
     ? strategy === 'hash' || bytes > limits.memoryBytes / 8
-    : strategy === 'hash' && bytes > limits.memoryBytes * MOST_HASHED;
+    : strategy === 'hash' && bytes > limits.memoryBytes * MAX_HASHED;
   return isTooLarge ? { ...node, method: { ...node.method, strategy: 'merge', sorted: undefined } } : node;
 }
 

@@ -9,8 +9,8 @@ import { type LocalFile, writeFiles } from '../formats/folder/write.js';
 import type { OutputFile } from '../formats/output.js';
 import { Footer } from '../formats/parquet/footer.js';
 import { decodeSegments, type SegmentFile, storeSegments, writePartitioned, writeSegment } from '../formats/segment.js';
-import type { Made } from '../job/attempt.js';
-import type { Layout } from '../plan/exchange.js';
+import type { TaskOutput } from '../job/attempt.js';
+import type { Partitioning } from '../plan/exchange.js';
 import { columnsOf, type Plan } from '../plan/nodes.js';
 import { sampleSize } from '../stages/sample.js';
 import type { OutputFiles, Stage } from '../stages/stage.js';
@@ -24,7 +24,7 @@ import { Salter } from './salting.js';
 export type Writing = Fetching &
   Readonly<{ uri: string; tasks: number; destination?: Destination; holdsRows?: boolean }>;
 
-export type Written = Omit<Made, 'rowsIn' | 'inputBytes'>;
+export type Written = Omit<TaskOutput, 'rowsIn' | 'inputBytes'>;
 
 /** Stores files that are ready on local disk. It does not use the database. */
 export type Upload = () => Promise<Written>;
@@ -34,23 +34,28 @@ export function writeOutput({ fragment, output }: Stage, sql: string, writing: W
   return output.kind === 'files' ? writeResult(output, sql, writing) : writeExchange(fragment, output, sql, writing);
 }
 
-async function writeExchange(fragment: Plan, layout: Layout, sql: string, writing: Writing): Promise<Upload> {
+async function writeExchange(
+  fragment: Plan,
+  partitioning: Partitioning,
+  sql: string,
+  writing: Writing,
+): Promise<Upload> {
   const { database, folder, uri, tasks } = writing;
   const columns = columnsOf(fragment);
   // zstd makes a shuffle about 40% smaller for 10% more time, which pays only where bytes cross a network or disk is short.
-  const codec = isS3(uri) || database.limits.isLean ? 'zstd' : 'lz4';
+  const codec = isS3(uri) || database.limits.isLowMemory ? 'zstd' : 'lz4';
   const target = path.join(folder, 'output');
   const salter =
-    layout.kind === 'hash' && layout.salting
-      ? await Salter.plan(database, fragment, sql, { ...layout, salting: layout.salting }, tasks)
+    partitioning.kind === 'hash' && partitioning.salting
+      ? await Salter.plan(database, fragment, sql, { ...partitioning, salting: partitioning.salting }, tasks)
       : undefined;
-  const routed = salter?.route(sql) ?? { sql, partition: partitionSql(layout) };
+  const routed = salter?.route(sql) ?? { sql, partition: partitionSql(partitioning) };
   const written = routed.partition
     ? await writePartitioned(
         database,
         routed.sql,
         columns,
-        { sql: routed.partition, count: partitionCount(layout) },
+        { sql: routed.partition, count: partitionCount(partitioning) },
         target,
         codec,
       )
@@ -58,9 +63,15 @@ async function writeExchange(fragment: Plan, layout: Layout, sql: string, writin
   const files = written.map((file) => salter?.label(file) ?? file);
   const rows = decodeSegments(files, columns);
   const learnt = {
-    sample: layout.kind === 'sampled' ? await drawSample(database, rows, layout.order, sampleSize(tasks)) : undefined,
+    sample:
+      partitioning.kind === 'sampled'
+        ? await drawSample(database, rows, partitioning.order, sampleSize(tasks))
+        : undefined,
     keys: await salter?.report(database, files),
-    ranges: 'measure' in layout && layout.measure ? await measureRanges(database, rows, layout.measure) : undefined,
+    ranges:
+      'measure' in partitioning && partitioning.measure
+        ? await measureRanges(database, rows, partitioning.measure)
+        : undefined,
   };
   return async () => ({ ...(await storeFiles(files, writing)), ...learnt });
 }

@@ -1,21 +1,21 @@
-import type { Layout } from '../plan/exchange.js';
+import type { Partitioning } from '../plan/exchange.js';
 import { exprSql, keyHash } from '../plan/expr.js';
 import { sortKeyOf } from '../plan/sort-key.js';
 
 /** SQL for a row's partition number, or undefined if there is only one partition. */
-export function partitionSql(layout: Layout): string | undefined {
-  if (layout.kind === 'hash' && layout.partitions > 1)
-    return `CAST(${exprSql(keyHash(layout.keys))} % ${layout.partitions} AS INTEGER)`;
-  if (layout.kind === 'range' && layout.bounds.length > 0)
-    return rangeSql(exprSql(sortKeyOf(layout.order)), layout.bounds);
-  if (layout.kind === 'grouped' && layout.partitions > 1)
-    return `CAST((${partitionSql(layout.of) ?? 0}) * ${layout.partitions} // ${layout.of.partitions} AS INTEGER)`;
+export function partitionSql(partitioning: Partitioning): string | undefined {
+  if (partitioning.kind === 'hash' && partitioning.partitions > 1)
+    return `CAST(${exprSql(keyHash(partitioning.keys))} % ${partitioning.partitions} AS INTEGER)`;
+  if (partitioning.kind === 'range' && partitioning.bounds.length > 0)
+    return rangeSql(exprSql(sortKeyOf(partitioning.order)), partitioning.bounds);
+  if (partitioning.kind === 'grouped' && partitioning.partitions > 1)
+    return `CAST((${partitionSql(partitioning.of) ?? 0}) * ${partitioning.partitions} // ${partitioning.of.partitions} AS INTEGER)`;
   return undefined;
 }
 
-export function partitionCount(layout: Layout): number {
-  if (layout.kind === 'range') return layout.bounds.length + 1;
-  return 'partitions' in layout ? layout.partitions : 1;
+export function partitionCount(partitioning: Partitioning): number {
+  if (partitioning.kind === 'range') return partitioning.bounds.length + 1;
+  return 'partitions' in partitioning ? partitioning.partitions : 1;
 }
 
 /** A binary search for the number of bounds that are at or below the key. The lambda computes the key once. */

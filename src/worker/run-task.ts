@@ -5,10 +5,10 @@ import { GB, sumOf } from '../common/numbers.js';
 import { pipeline } from '../common/parallel.js';
 import { FileTooLarge } from '../formats/folder/write.js';
 import { fetchSegments } from '../formats/segment.js';
-import { type Attempt, attemptTask, type Made } from '../job/attempt.js';
+import { type Attempt, attemptTask, type TaskOutput } from '../job/attempt.js';
 import type { TaskEvent } from '../job/invoker.js';
 import { Job, tasksIn } from '../job/job.js';
-import type { TaskFigures } from '../job/records.js';
+import type { TaskMetrics } from '../job/records.js';
 import { fetchCode } from '../job/user-code.js';
 import { nodesOf, sourcesOf } from '../plan/nodes.js';
 import { readsBroadcast } from '../stages/slices.js';
@@ -25,7 +25,7 @@ import { UserFunctions } from './user/functions.js';
 import type { Workspace } from './workspace.js';
 
 /** A smaller worker has no room for the buffers of a download and an upload beside a running query. */
-const LEAST_OVERLAP_MEMORY = 0.9 * GB;
+const MIN_OVERLAP_MEMORY = 0.9 * GB;
 
 /** Runs tasks one after another, keeping what is the same for all of a job's. */
 export class Worker {
@@ -36,7 +36,7 @@ export class Worker {
     private readonly workspace: Workspace,
   ) {}
 
-  async run(event: TaskEvent): Promise<TaskFigures> {
+  async run(event: TaskEvent): Promise<TaskMetrics> {
     const { store } = this;
     const startedAt = Date.now();
     store.takeRequests();
@@ -46,7 +46,7 @@ export class Worker {
     return attemptTask(job, event, startedAt, (attempt) => this.attempt(job, attempt, event));
   }
 
-  private async attempt(job: Job, attempt: Attempt, event: TaskEvent): Promise<Made[]> {
+  private async attempt(job: Job, attempt: Attempt, event: TaskEvent): Promise<TaskOutput[]> {
     const { store, workspace } = this;
     const { record, task, uri } = attempt;
     const { code, destination, settings } = job.record;
@@ -54,8 +54,8 @@ export class Worker {
     await workspace.useCode(job.paths.records, code === undefined ? undefined : load);
     const { database, machine } = workspace;
     const tasks = tasksIn(record);
-    const overlaps = machine.memoryBytes >= LEAST_OVERLAP_MEMORY && !event.slice && mayOverlap(job, attempt);
-    const runWithin = (limits: TaskLimits): Promise<Made[]> =>
+    const overlaps = machine.memoryBytes >= MIN_OVERLAP_MEMORY && !event.slice && mayOverlap(job, attempt);
+    const runWithin = (limits: TaskLimits): Promise<TaskOutput[]> =>
       runOnce(limits).catch((error: unknown) =>
         error instanceof FileTooLarge ? runOnce(limits, true) : Promise.reject(error),
       );
@@ -63,18 +63,18 @@ export class Worker {
       workspace.enter(job.paths.scratch(record.folder), async (folder) => {
         await database.limit(limits);
         await database.run(settingsSql(record.stage));
-        const waves = overlaps && !limits.isLean ? wavesOf(record.stage, task, tasks, settings) : [task];
+        const waves = overlaps && !limits.isLowMemory ? wavesOf(record.stage, task, tasks, settings) : [task];
         const writing = { store, database, folder, uri, tasks: tasks * waves.length, destination, holdsRows };
         return (await concatenate(record.stage, task, writing)) ?? this.runWaves(record.stage, waves, writing, limits);
       });
-    const isFrugal = event.frugal ?? event.attempt > 1;
-    const [first, fallback] = limitsToTry(workspace.memoryBytes, event.threads ?? machine.threads, isFrugal);
+    const isLowMemory = event.lowMemory ?? event.attempt > 1;
+    const [first, fallback] = limitsToTry(workspace.memoryBytes, event.threads ?? machine.threads, isLowMemory);
     return runWithin(first)
       .catch((error: unknown) => (shortageOf(error) === 'OutOfMemory' ? runWithin(fallback) : Promise.reject(error)))
       .catch((error: unknown) => Promise.reject(explainShortage(error, machine.memoryBytes)));
   }
 
-  private runWaves(stage: Stage, waves: readonly Task[], writing: Writing, limits: TaskLimits): Promise<Made[]> {
+  private runWaves(stage: Stage, waves: readonly Task[], writing: Writing, limits: TaskLimits): Promise<TaskOutput[]> {
     const { workspace } = this;
     // A fetch has queries of its own, which must not wait for the one that is computing.
     return writing.database.beside((database) =>
@@ -113,7 +113,11 @@ function mayOverlap(job: Job, { task, uri }: Attempt): boolean {
 }
 
 /** Segments that only need to become one object are not decoded. */
-async function concatenate({ fragment, output }: Stage, task: Task, writing: Writing): Promise<Made[] | undefined> {
+async function concatenate(
+  { fragment, output }: Stage,
+  task: Task,
+  writing: Writing,
+): Promise<TaskOutput[] | undefined> {
   const [only] = task.inputs;
   if (fragment.kind !== 'exchange' || output.kind !== 'plain' || output.measure) return undefined;
   if (only?.kind !== 'segments' || only.slice) return undefined;

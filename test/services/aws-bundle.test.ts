@@ -52,14 +52,14 @@ async function expectToRunTask(bundle) {
   const args = ['--no-experimental-require-module', '--input-type=module', '--eval', script, JSON.stringify(event)];
   const env = { NODE_PATH: '', DOVETAIL_WORKER_FOLDER: path.join(cwd, 'tmp') };
   const lines = (await succeed(run(process.execPath, args, { cwd, env }))).trim().split('\n');
-  const [subject, figures] = [
+  const [subject, metrics] = [
     { level: 'INFO', job: job.id, stage: 1, task: 0, attempt: 1 },
     { rowsIn: 500, rowsOut: 7 },
   ];
   expect(lines.map((line) => JSON.parse(line))).toMatchObject([
     { ...subject, message: 'task started' },
-    { ...subject, message: 'task finished', figures },
-    figures,
+    { ...subject, message: 'task finished', metrics },
+    metrics,
   ]);
 }
 

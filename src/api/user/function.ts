@@ -3,12 +3,12 @@ import { QueryError } from '../../common/errors.js';
 import { formatCount } from '../../common/numbers.js';
 import { foldName } from '../../common/quote.js';
 import type {
+  Accumulator,
   AggregateDefinition,
   Callable,
   Definition,
   ScalarDefinition,
   Signature,
-  Steps,
 } from '../../worker/user/definition.js';
 import { titleOf } from '../../worker/user/failure.js';
 import { atLeastOne, badOption, knownKeys, typeSql } from '../checks.js';
@@ -90,7 +90,7 @@ export function udaf<const P extends readonly SqlType[], R extends SqlType, Stat
   atLeastOne(`the aggregate "${name}"`, parameters);
   for (const step of ['start', 'add', 'merge', 'finish'] as const)
     if (step !== 'finish' || steps.finish !== undefined) immediate(`${step} of "${name}"`, steps?.[step]);
-  return callable({ kind: 'aggregate', id: newId(name), name, ...signature, code: steps as Steps });
+  return callable({ kind: 'aggregate', id: newId(name), name, ...signature, code: steps as Accumulator });
 }
 
 /** The definition behind what `udf` or `udaf` returned. */

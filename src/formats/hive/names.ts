@@ -9,7 +9,7 @@ export type FolderValue = Readonly<{ name: string; value: string | null }>;
 
 const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
 /** The limit of most file systems. It holds in S3 too, so that any output can be copied to a disk. */
-const LONGEST_NAME = 255;
+const MAX_NAME_LENGTH = 255;
 
 const percent = (character: string) => `%${character.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 
@@ -32,10 +32,10 @@ export function folderName({ name, value }: FolderValue): string {
   const key = escaped(name).replace(/^[._]/, percent);
   const text = value === null ? NULL_FOLDER : escaped(value).replace(/^(n(?=ull$)|_(?=_HIVE_DEFAULT_))/i, percent);
   const folder = `${key}=${text}`;
-  if (Buffer.byteLength(folder) <= LONGEST_NAME) return folder;
+  if (Buffer.byteLength(folder) <= MAX_NAME_LENGTH) return folder;
   throw new QueryError(
     'BAD_DATA',
-    `cannot partition by "${name}": the folder ${folder.slice(0, 40)}... would have a name of over ${LONGEST_NAME} bytes; partition by a prefix or a hash of the column`,
+    `cannot partition by "${name}": the folder ${folder.slice(0, 40)}... would have a name of over ${MAX_NAME_LENGTH} bytes; partition by a prefix or a hash of the column`,
   );
 }
 

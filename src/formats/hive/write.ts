@@ -35,7 +35,7 @@ export function partitionKeys(result: readonly ResultColumn[], names: readonly s
 
 /**
  * Brings each folder's rows together, or else every task would write a small file into every folder. A large result
- * is also dealt into slices, so that one common value cannot swamp a task. An order or a spread that the query asks
+ * is also dealt into slices, so that one common value cannot swamp a task. An order or a distribution that the query asks
  * for is left as it is.
  */
 export function intoFolders(query: Query, names: readonly string[]): Query {

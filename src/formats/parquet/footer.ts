@@ -28,7 +28,7 @@ export const MAGIC = Buffer.from('PAR1');
 /** The footer's length and the magic bytes. */
 const TRAILER_BYTES = 8;
 const FIRST_READ_BYTES = 32 * KB;
-const LARGEST_FOOTER = 256 * MB;
+const MAX_FOOTER = 256 * MB;
 
 /** The pages of one leaf column in one row group. `place` is that of the top-level column that it belongs to. */
 export type Chunk = ByteRange &
@@ -81,7 +81,7 @@ export class Footer {
     if (tail.length < TRAILER_BYTES || !tail.subarray(-4).equals(MAGIC)) throw refuse('it does not end with a footer');
     const actual = tail.readUInt32LE(tail.length - TRAILER_BYTES);
     const offset = file.size - TRAILER_BYTES - actual;
-    if (offset < MAGIC.length || actual > LARGEST_FOOTER) throw refuse('the length of its footer is wrong');
+    if (offset < MAGIC.length || actual > MAX_FOOTER) throw refuse('the length of its footer is wrong');
     if (actual > length) return Footer.read(store, file, actual);
     try {
       const bytes = tail.subarray(-TRAILER_BYTES - actual, -TRAILER_BYTES);

@@ -83,7 +83,7 @@ export async function openParquet(opening: Opening): Promise<Table> {
       ? await respelt(database, mergeSchemas(name, versions))
       : await parseSchema(opening, options.schema);
   const rows = sumOf(schemas, (schema) => schema.rows);
-  const withFigures = (field: Field): Field => {
+  const withStatistics = (field: Field): Field => {
     const ofEach = (figures: (schema: Schema) => number[]) =>
       schemas.flatMap((schema) => figures(schema)[placeIn(schema.id, field.name)] ?? []);
     const width =
@@ -150,7 +150,7 @@ export async function openParquet(opening: Opening): Promise<Table> {
     });
   }
 
-  return { name, fields: merged.map(withFigures), rows, buckets, pieces };
+  return { name, fields: merged.map(withStatistics), rows, buckets, pieces };
 }
 
 /** Types are compared as text, so a struct's must be spelt as DuckDB spells it. */

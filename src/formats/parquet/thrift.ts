@@ -3,7 +3,7 @@
 // A large file's footer has hundreds of thousands of values, so each is decoded only when it is asked for.
 
 const [TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, STRUCT] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12];
-const DEEPEST = 32;
+const MAX_DEPTH = 32;
 
 /** Throws a RangeError at bytes that are not Thrift. */
 class Reader {
@@ -45,7 +45,7 @@ class Reader {
   }
 
   private skip(type: number, depth: number): void {
-    if (depth > DEEPEST) throw new RangeError('nested too deeply');
+    if (depth > MAX_DEPTH) throw new RangeError('nested too deeply');
     if (type === I16 || type === I32 || type === I64) while (this.byte() >= 128);
     else if (type === BINARY) this.at = this.varint() + this.at;
     else if (type === STRUCT) {

@@ -4,11 +4,11 @@ import { Decompress } from 'fzstd';
 import { messageOf, QueryError, systemCode } from '../../common/errors.js';
 import { clamp, KB, MB } from '../../common/numbers.js';
 import type { ObjectInfo, ObjectStore } from '../../store/object-store.js';
+import { type Span, WHOLE } from './dialect.js';
 import { iconv, isAsciiSafe } from './encoding.js';
-import { type Span, WHOLE } from './layout.js';
 
-const LEAST_READ = 64 * KB;
-const MOST_READ = 4 * MB;
+const MIN_READ = 64 * KB;
+const MAX_READ = 4 * MB;
 
 /** What reading a file has shown so far. */
 export type Meter = { fetched: number; isCompressed?: boolean };
@@ -27,7 +27,7 @@ async function* storedBytes(
   meter: Meter,
 ): AsyncGenerator<Buffer> {
   for (let offset = from; offset < file.size; ) {
-    const wanted = offset < to ? Math.min(MOST_READ, to - offset + 1) : clamp(offset - to, LEAST_READ, MOST_READ);
+    const wanted = offset < to ? Math.min(MAX_READ, to - offset + 1) : clamp(offset - to, MIN_READ, MAX_READ);
     const length = Math.min(wanted, file.size - offset);
     meter.fetched += length;
     yield await store.read(file.uri, { range: { offset, length }, etag: file.etag });
@@ -73,7 +73,7 @@ export async function* plainBytes(
   store: ObjectStore,
   file: ObjectInfo,
   meter: Meter,
-  firstRead = MOST_READ,
+  firstRead = MAX_READ,
 ): AsyncGenerator<Buffer, void> {
   const stored = storedBytes(store, file, 0, firstRead, meter);
   const { value: first = Buffer.alloc(0) } = await stored.next();

@@ -1,15 +1,15 @@
 import { groupBy } from '../../common/lists.js';
 import { foldName } from '../../common/quote.js';
 import type { ReadOptions } from '../read-options.js';
+import type { Dialect } from './dialect.js';
 import type { ColumnFindings } from './inspect.js';
 import { mergeStructures, nestedType, type Structure } from './json-types.js';
-import type { Layout } from './layout.js';
 import { ALL_BITS, bitsOf, READINGS, type ReadingName } from './readings.js';
 
-/** What was found in all the files that have one layout. */
-export type LayoutFindings = Readonly<{ layout: Layout; columns: readonly ColumnFindings[] }>;
+/** What was found in all the files that have one dialect. */
+export type DialectFindings = Readonly<{ dialect: Dialect; columns: readonly ColumnFindings[] }>;
 
-/** `readings` has one for each layout. With a `doubt`, the column can be read in two ways, and may not be used. */
+/** `readings` has one for each dialect. With a `doubt`, the column can be read in two ways, and may not be used. */
 export type TextColumn = Readonly<{
   name: string;
   type: string;
@@ -33,7 +33,7 @@ function allowedBy({ decimal, dates }: ReadOptions): number {
 const maskOf = (findings: readonly ColumnFindings[]) => findings.reduce((mask, column) => mask & column.mask, ALL_BITS);
 
 /** One schema for a table: each column has the first type that all its values, in every file, can be read as. */
-export function chooseColumns(layouts: readonly LayoutFindings[], options: ReadOptions): TextColumn[] {
+export function chooseColumns(layouts: readonly DialectFindings[], options: ReadOptions): TextColumn[] {
   const byName = layouts.map(({ columns }) => groupBy(columns, ({ name }) => foldName(name)));
   const everywhere = groupBy(
     layouts.flatMap(({ columns }) => columns),
@@ -65,7 +65,7 @@ export function chooseColumns(layouts: readonly LayoutFindings[], options: ReadO
     const choices = masks.map((own, i) => {
       // What other files show settles what one leaves open.
       const mask = readingsAs(type, whole).length > 0 ? whole : own;
-      if (type === 'DOUBLE') return chooseNumber(mask, options.decimal ?? marks[i], layouts[i]?.layout, options);
+      if (type === 'DOUBLE') return chooseNumber(mask, options.decimal ?? marks[i], layouts[i]?.dialect, options);
       return { reading: readingsAs(type, mask)[0], doubt: dateDoubt(mask, readingsAs(type, mask)[0], options) };
     });
     return {
@@ -90,7 +90,7 @@ type Choice = Readonly<{ reading: ReadingName | undefined; doubt?: TextColumn['d
 function chooseNumber(
   mask: number,
   mark: string | undefined,
-  layout: Layout | undefined,
+  dialect: Dialect | undefined,
   { decimal }: ReadOptions,
 ): Choice {
   const first = (bits: number) => NAMES.find((reading) => mask & bits & bitsOf(reading));
@@ -102,7 +102,7 @@ function chooseNumber(
   if (point === 'point' && (comma === 'comma' || comma === undefined || mark !== ',')) return { reading: point };
   if (!point) {
     // Between commas, "1,2" may as well be a list.
-    const isPlain = decimal !== undefined || layout?.format !== 'csv' || layout.delimiter !== 44;
+    const isPlain = decimal !== undefined || dialect?.format !== 'csv' || dialect.delimiter !== 44;
     return { reading: comma, doubt: isPlain ? undefined : doubt('"2,5"') };
   }
   if (!comma || mark === '.') return { reading: point };

@@ -1,4 +1,4 @@
-import type { CsvLayout } from './layout.js';
+import type { CsvDialect } from './dialect.js';
 import { afterBreak, CR, LF, Scanner, SPACE, TAB, TextFault } from './scanner.js';
 
 /** The quote of the plain form. Text hardly ever holds it, so a field with a stray `"` needs no quoting. */
@@ -12,17 +12,17 @@ export class CsvScanner extends Scanner {
 
   /** With `numbered`, each record ends with one more field: its line, counted from where the scan began. */
   constructor(
-    private readonly layout: CsvLayout,
+    private readonly dialect: CsvDialect,
     private readonly numbered?: (lines: number) => string,
   ) {
     super();
     // With one column, a value could simply be the same as its name.
     this.header =
-      layout.header !== undefined && layout.names.length > 1 ? Buffer.from(layout.header, 'latin1') : undefined;
+      dialect.header !== undefined && dialect.names.length > 1 ? Buffer.from(dialect.header, 'latin1') : undefined;
   }
 
   next(bytes: Buffer, start: number, isLast: boolean): number {
-    const { delimiter, quote, escape: escaper, isPadded } = this.layout;
+    const { delimiter, quote, escape: escaper, isPadded } = this.dialect;
     const { length } = bytes;
     const out = this.reserve(2 * (length - start) + 64);
     let [at, to, fields, filled, breaks] = [start, this.written, 0, 0, 0];
@@ -72,7 +72,7 @@ export class CsvScanner extends Scanner {
 
   /** `filled` counts the fields up to the last that is not empty. */
   protected accept(fields: number, filled: number): void {
-    const { names, delimiter } = this.layout;
+    const { names, delimiter } = this.dialect;
     if (fields < names.length || filled > names.length) {
       throw new TextFault(
         `it has ${fields} ${fields === 1 ? 'field' : 'fields'} where ${names.length} are expected`,

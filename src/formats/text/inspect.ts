@@ -7,14 +7,14 @@ import { sumOf } from '../../common/numbers.js';
 import { quoteList, quoteText } from '../../common/quote.js';
 import { type Database, DuckError } from '../../duckdb/database.js';
 import type { ObjectStore } from '../../store/object-store.js';
+import type { Dialect, Span } from './dialect.js';
 import { jsonPointer, type Structure } from './json-types.js';
-import type { Layout, Span } from './layout.js';
 import { type Cut, LINES_PER_SPAN, normalize, normalizedSql } from './normalize.js';
 import { ALL_BITS, bitsOf, maskSql } from './readings.js';
 
 export type Inspection = Readonly<{
   table: string;
-  layout: Layout;
+  dialect: Dialect;
   spans: readonly Span[];
   cutEvery: number;
   /** False if the schema is declared. */
@@ -35,16 +35,16 @@ export type Inspector = (inspections: readonly Inspection[]) => Promise<Inspecte
 const TRIAL_ROWS = 500;
 
 export async function inspect(inspection: Inspection, store: ObjectStore, database: Database): Promise<Inspected> {
-  const { layout, spans, findsTypes } = inspection;
+  const { dialect, spans, findsTypes } = inspection;
   const folder = await fs.mkdtemp(path.join(database.folder, 'text-'));
   const file = path.join(folder, 'records');
   try {
     const cuts = (await normalize(spans, file, { ...inspection, store })).map((scanned) => scanned.cuts);
     const rows = sumOf(cuts, (own) => present(own.at(-1)).rows);
-    if (rows === 0 || (!findsTypes && layout.format === 'csv')) return { cuts, columns: [] };
-    const from = normalizedSql(file, layout);
-    if (layout.format === 'csv')
-      return { cuts, columns: await csvColumns(database, from, layout.names, inspection.marker) };
+    if (rows === 0 || (!findsTypes && dialect.format === 'csv')) return { cuts, columns: [] };
+    const from = normalizedSql(file, dialect);
+    if (dialect.format === 'csv')
+      return { cuts, columns: await csvColumns(database, from, dialect.names, inspection.marker) };
     return {
       cuts,
       columns: await jsonColumns(database, from, findsTypes).catch((error: unknown) =>

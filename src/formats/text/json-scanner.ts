@@ -2,7 +2,7 @@ import { CR, LF, Scanner, SPACE, TextFault } from './scanner.js';
 
 const [QUOTE, COMMA, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN, CLOSE] = [34, 44, 92, 91, 93, 123, 125];
 
-const DEEPEST_JSON = 100;
+const MAX_JSON_DEPTH = 100;
 
 /** Copies out each top-level object on a line of its own, from JSON Lines, indented objects or one array of them. */
 export class JsonScanner extends Scanner {
@@ -45,8 +45,8 @@ export class JsonScanner extends Scanner {
           if (bytes[at] === LF) throw new TextFault('a JSON string is not closed on its line');
         }
       } else if (byte === OPEN || byte === OPEN_LIST) {
-        if (++depth > DEEPEST_JSON)
-          throw new TextFault(`JSON is nested deeper than the limit of ${DEEPEST_JSON} levels`);
+        if (++depth > MAX_JSON_DEPTH)
+          throw new TextFault(`JSON is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`);
       } else if (byte === CLOSE || byte === CLOSE_LIST) {
         if (--depth === 0) break;
       } else if (byte === LF) {

@@ -4,7 +4,7 @@ import { foldName, quoteName } from '../../common/quote.js';
 export type Structure = string | readonly Structure[] | Readonly<{ [key: string]: Structure }>;
 
 /** An object with more keys than this is a dictionary, and stays JSON. */
-const MOST_MEMBERS = 200;
+const MAX_MEMBERS = 200;
 const NUMBERS = ['UBIGINT', 'BIGINT', 'HUGEINT', 'DOUBLE'];
 
 const isList = (structure: Structure): structure is readonly Structure[] => Array.isArray(structure);
@@ -35,7 +35,7 @@ export function nestedType(structure: Structure, hasWideNumbers: boolean): strin
   }
   const members = Object.entries(structure);
   const names = new Set(members.map(([key]) => foldName(key)));
-  if (members.length === 0 || members.length > MOST_MEMBERS || names.size < members.length || names.has(''))
+  if (members.length === 0 || members.length > MAX_MEMBERS || names.size < members.length || names.has(''))
     return 'JSON';
   return `STRUCT(${members.map(([key, value]) => `${quoteName(key)} ${nestedType(value, hasWideNumbers)}`).join(', ')})`;
 }

@@ -6,15 +6,15 @@ import { quoteText } from '../../common/quote.js';
 import type { ObjectStore } from '../../store/object-store.js';
 import { type Meter, spanBytes } from './bytes.js';
 import { CsvScanner, PLAIN_QUOTE } from './csv-scanner.js';
+import type { Dialect, Span } from './dialect.js';
 import { toUtf8 } from './encoding.js';
 import { JsonScanner } from './json-scanner.js';
-import type { Layout, Span } from './layout.js';
 import { afterBreak, CR, LF, type Scanner, TextFault } from './scanner.js';
 
-const LONGEST_RECORD = 8 * MB;
+const MAX_RECORD_LENGTH = 8 * MB;
 /** A guessed start is believed once this many records after it are well formed. */
 const TRIAL_RECORDS = 20;
-const MOST_TRIALS = 1000;
+const MAX_TRIALS = 1000;
 /** A numbered record's number is its span's index times this, plus its line. */
 export const LINES_PER_SPAN = 1e11;
 
@@ -26,14 +26,14 @@ export type Scanned = Readonly<{ cuts: readonly Cut[]; fetched: number }>;
 
 export type Normalizing = Readonly<{
   table: string;
-  layout: Layout;
+  dialect: Dialect;
   store: ObjectStore;
   cutEvery?: number;
   isNumbered?: boolean;
 }>;
 
-function scannerFor(layout: Layout, numbered?: (lines: number) => string): Scanner {
-  return layout.format === 'csv' ? new CsvScanner(layout, numbered) : new JsonScanner(layout.isArray, numbered);
+function scannerFor(dialect: Dialect, numbered?: (lines: number) => string): Scanner {
+  return dialect.format === 'csv' ? new CsvScanner(dialect, numbered) : new JsonScanner(dialect.isArray, numbered);
 }
 
 export function faultIn(table: string, uri: string, line: number, { message, option }: TextFault): QueryError {
@@ -61,11 +61,14 @@ async function* withEnd(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer | 
 async function scanSpan(
   span: Span,
   index: number,
-  { table, layout, store, cutEvery = Infinity, isNumbered }: Normalizing,
+  { table, dialect, store, cutEvery = Infinity, isNumbered }: Normalizing,
   write: (records: Buffer) => Promise<void>,
 ): Promise<Scanned> {
   const { line = 1 } = span;
-  const scanner = scannerFor(layout, isNumbered ? (lines) => String(index * LINES_PER_SPAN + line + lines) : undefined);
+  const scanner = scannerFor(
+    dialect,
+    isNumbered ? (lines) => String(index * LINES_PER_SPAN + line + lines) : undefined,
+  );
   const meter: Meter = { fetched: 0 };
   const cuts: Cut[] = [];
   const cut = (offset: number) => cuts.push({ offset, rows: scanner.rows, lines: scanner.lines });
@@ -84,7 +87,7 @@ async function scanSpan(
         0,
       ];
       if (cuts.length === 0) {
-        if (span.line === undefined) at = guessStart(layout, bytes);
+        if (span.line === undefined) at = guessStart(dialect, bytes);
         cut(base + at);
       }
       const firstLine = line + scanner.lines;
@@ -95,10 +98,10 @@ async function scanSpan(
         }
         const { lines } = scanner;
         const next = scanner.next(bytes, at, isLast);
-        if ((next < 0 ? bytes.length : next) - at > LONGEST_RECORD) {
+        if ((next < 0 ? bytes.length : next) - at > MAX_RECORD_LENGTH) {
           scanner.lines = lines;
           throw new TextFault(
-            `a record is longer than the limit of ${formatBytes(LONGEST_RECORD)}, or a quote is not closed`,
+            `a record is longer than the limit of ${formatBytes(MAX_RECORD_LENGTH)}, or a quote is not closed`,
           );
         }
         if (next < 0 && isLast) throw new TextFault('the file ends in the middle of a record; it may be cut short');
@@ -128,11 +131,11 @@ async function scanSpan(
 }
 
 /** The first line that reads as the start of a record. It may be wrong; the caller checks it against the span before. */
-function guessStart(layout: Layout, bytes: Buffer): number {
-  for (let at = 0, trials = 0; at < bytes.length && trials < MOST_TRIALS; at++) {
+function guessStart(dialect: Dialect, bytes: Buffer): number {
+  for (let at = 0, trials = 0; at < bytes.length && trials < MAX_TRIALS; at++) {
     if (bytes[at] !== LF && bytes[at] !== CR) continue;
     const start = afterBreak(bytes, at, true);
-    const scanner = scannerFor(layout);
+    const scanner = scannerFor(dialect);
     trials++;
     try {
       const trial = bytes.subarray(0, start + 65_536);
@@ -147,14 +150,14 @@ function guessStart(layout: Layout, bytes: Buffer): number {
 }
 
 /** SQL for the records in a normalized file: CSV fields as `f0`, `f1`, …, or the object as `record`, and any `line`. */
-export function normalizedSql(path: string, layout: Layout, isNumbered = false): string {
-  if (layout.format === 'jsonl') {
-    const from = `read_json_objects(${quoteText(path)}, format = 'newline_delimited', maximum_object_size = ${2 * LONGEST_RECORD})`;
+export function normalizedSql(path: string, dialect: Dialect, isNumbered = false): string {
+  if (dialect.format === 'jsonl') {
+    const from = `read_json_objects(${quoteText(path)}, format = 'newline_delimited', maximum_object_size = ${2 * MAX_RECORD_LENGTH})`;
     return `(SELECT ${isNumbered ? 'json_extract(json, 1) AS record, CAST(json_extract(json, 0) AS BIGINT) AS line' : 'json AS record'} FROM ${from})`;
   }
-  const columns = [...layout.names.map((_, i) => `f${i}: 'VARCHAR'`), ...(isNumbered ? ["line: 'BIGINT'"] : [])];
+  const columns = [...dialect.names.map((_, i) => `f${i}: 'VARCHAR'`), ...(isNumbered ? ["line: 'BIGINT'"] : [])];
   // In parallel, DuckDB would guess at record boundaries again.
   return `read_csv(${quoteText(path)}, parallel = false, auto_detect = false, header = false, hive_partitioning = false, new_line = '\\n',
-    delim = chr(${layout.delimiter}), quote = chr(${PLAIN_QUOTE}), escape = chr(${PLAIN_QUOTE}),
-    max_line_size = ${2 * LONGEST_RECORD}, buffer_size = ${2 * LONGEST_RECORD + 1}, columns = {${columns.join(', ')}})`;
+    delim = chr(${dialect.delimiter}), quote = chr(${PLAIN_QUOTE}), escape = chr(${PLAIN_QUOTE}),
+    max_line_size = ${2 * MAX_RECORD_LENGTH}, buffer_size = ${2 * MAX_RECORD_LENGTH + 1}, columns = {${columns.join(', ')}})`;
 }

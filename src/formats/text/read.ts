@@ -13,17 +13,17 @@ import { jsonPointer } from './json-types.js';
 import { LINES_PER_SPAN, normalize, normalizedSql } from './normalize.js';
 import { READINGS } from './readings.js';
 
-/** Neighbouring parts with the same layout are normalized into one local file, which DuckDB then decodes. */
+/** Neighbouring parts with the same dialect are normalized into one local file, which DuckDB then decodes. */
 export async function fetchText(
   parts: readonly TextPart[],
   columns: readonly Column[],
   { store, folder }: Fetching,
 ): Promise<Fetched> {
-  const runs = runsOf(parts, (a, b) => JSON.stringify(a.layout) === JSON.stringify(b.layout));
+  const runs = runsOf(parts, (a, b) => JSON.stringify(a.dialect) === JSON.stringify(b.dialect));
   const read = await mapInOrder(runs, async (run, index) => {
-    const [{ table, layout, options }] = run;
+    const [{ table, dialect, options }] = run;
     const file = path.join(folder, String(index));
-    const scanned = await normalize(run, file, { table, layout, store, isNumbered: options.schema !== undefined });
+    const scanned = await normalize(run, file, { table, dialect, store, isNumbered: options.schema !== undefined });
     const rows = sumOf(scanned, ({ cuts }) => present(cuts.at(-1)).rows);
     return {
       rows,
@@ -39,16 +39,16 @@ export async function fetchText(
 }
 
 function valuesSql(run: readonly [TextPart, ...TextPart[]], columns: readonly Column[], file: string): string {
-  const [{ layout, options, sources }] = run;
+  const [{ dialect, options, sources }] = run;
   const isDeclared = options.schema !== undefined;
-  const records = normalizedSql(file, layout, isDeclared);
+  const records = normalizedSql(file, dialect, isDeclared);
   const keys = sources.flatMap(({ names }) => names);
   const from =
-    layout.format === 'csv'
+    dialect.format === 'csv'
       ? records
       : `(SELECT *, json_extract_string(record, ${quoteList(['/', ...keys.map(jsonPointer)])}) AS texts FROM ${records})`;
   const textOf = (name: string) =>
-    layout.format === 'csv' ? fieldSql(layout.names.indexOf(name), options.null) : `texts[${keys.indexOf(name) + 2}]`;
+    dialect.format === 'csv' ? fieldSql(dialect.names.indexOf(name), options.null) : `texts[${keys.indexOf(name) + 2}]`;
   const sqlOf = (index: number) => {
     const [{ names, reading }, column] = [present(sources[index]), present(columns[index])];
     if (names.length === 0) return undefined;

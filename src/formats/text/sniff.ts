@@ -7,20 +7,20 @@ import type { ReadOptions } from '../read-options.js';
 import type { Field, Opening } from '../table.js';
 import { type Meter, plainBytes, transcoded } from './bytes.js';
 import { CellScanner, type CsvRecord } from './csv-scanner.js';
+import { type CsvDialect, type Dialect, type Span, WHOLE } from './dialect.js';
 import { detectEncoding, isAsciiSafe, toUtf8 } from './encoding.js';
-import { type CsvLayout, type Layout, type Span, WHOLE } from './layout.js';
 import { faultIn } from './normalize.js';
 import { TextFault } from './scanner.js';
 
 const HEAD_BYTES = 64 * KB;
-const LONGEST_HEAD = 2 * MB;
+const MAX_HEAD_LENGTH = 2 * MB;
 const SNIFFED_RECORDS = 200;
-const MOST_TITLE_ROWS = 20;
+const MAX_TITLE_ROWS = 20;
 /** Where two fit equally well the earlier wins, since a comma is also found in numbers and in prose. */
 const DELIMITERS = ['\t', ';', '|', ','];
 
 /** How a file is written, and the span of all its data. */
-export type Sniffed = Readonly<{ layout: Layout; span: Span }>;
+export type Sniffed = Readonly<{ dialect: Dialect; span: Span }>;
 
 type Head = Readonly<{ bytes: Buffer; isAll: boolean; encoding?: string; isSplittable: boolean; start: number }>;
 
@@ -54,7 +54,7 @@ export async function sniff(
 ): Promise<Sniffed | undefined> {
   let head = await readHead(opening, file, HEAD_BYTES);
   if (!head.isAll && head.bytes.toString('latin1').split(/[\r\n]+/, 4).length < 4)
-    head = await readHead(opening, file, LONGEST_HEAD);
+    head = await readHead(opening, file, MAX_HEAD_LENGTH);
   const { bytes, encoding, start } = head;
   if (bytes.subarray(0, 1024).includes(0) || bytes.toString('latin1', 0, 4) === 'PK\x03\x04') {
     throw new QueryError(
@@ -65,11 +65,11 @@ export async function sniff(
   const span = { file, encoding, from: start, to: head.isSplittable ? file.size : WHOLE, line: 1 };
   if (format === 'jsonl') {
     const isArray = /^\s*\[/.test(bytes.toString('latin1', start, 1024));
-    return { layout: { format, isArray }, span: isArray ? { ...span, to: WHOLE } : span };
+    return { dialect: { format, isArray }, span: isArray ? { ...span, to: WHOLE } : span };
   }
   try {
     const found = sniffCsv(head, opening.options, declared);
-    return found && { layout: found.layout, span: { ...span, from: found.from, line: found.line } };
+    return found && { dialect: found.dialect, span: { ...span, from: found.from, line: found.line } };
   } catch (error) {
     throw error instanceof TextFault ? faultIn(opening.name, file.uri, 1, error) : error;
   }
@@ -81,22 +81,22 @@ const isTyped = (cell = '') =>
 const filledIn = (cells: readonly string[]) => cells.filter((cell) => cell !== '').length;
 
 type Trial = Readonly<{
-  layout: CsvLayout;
+  dialect: CsvDialect;
   records: readonly CsvRecord[];
   width: number;
   fit: number;
   fault?: TextFault;
 }>;
 
-function tryDialect({ bytes, isAll }: Head, from: number, layout: CsvLayout): Trial {
-  const { records, fault } = new CellScanner(layout).records(bytes, from, isAll, SNIFFED_RECORDS);
+function tryDialect({ bytes, isAll }: Head, from: number, dialect: CsvDialect): Trial {
+  const { records, fault } = new CellScanner(dialect).records(bytes, from, isAll, SNIFFED_RECORDS);
   // Of widths that are equally common, the later is the data's and the earlier a title's.
   const [commonest = []] = [...groupBy(records, ({ cells }) => cells.length).values()]
     .reverse()
     .sort((a, b) => b.length - a.length);
   const width = commonest[0]?.cells.length ?? 1;
   const fit = commonest.length / Math.max(1, records.length) - (fault ? 1 : 0);
-  return { layout, records, width, fit, fault };
+  return { dialect, records, width, fit, fault };
 }
 
 /** A delimiter that every record has equally often, apart from titles, beats none at all. */
@@ -115,10 +115,10 @@ function chooseDialect(head: Head, from: number, options: ReadOptions): Trial {
       }),
     ),
   );
-  const score = ({ width, fit, records, layout }: Trial) => {
+  const score = ({ width, fit, records, dialect }: Trial) => {
     const isInFirst = records[0]?.cells.length === width;
     const isCredible = width > 1 && (isInFirst || records.length > 1);
-    return isCredible ? fit + Number(isInFirst) : fit < 1 ? -2 : layout.delimiter === byteOf(',') ? 0.2 : 0.1;
+    return isCredible ? fit + Number(isInFirst) : fit < 1 ? -2 : dialect.delimiter === byteOf(',') ? 0.2 : 0.1;
   };
   return trials.reduce((best, trial) => (score(trial) > score(best) ? trial : best));
 }
@@ -127,12 +127,12 @@ function sniffCsv(
   head: Head,
   options: ReadOptions,
   declared?: readonly Field[],
-): Readonly<{ layout: CsvLayout; from: number; line: number }> | undefined {
+): Readonly<{ dialect: CsvDialect; from: number; line: number }> | undefined {
   const opening = head.bytes.toString('latin1', head.start);
   const [stated = '', separator] = /^"?sep=(.)"?(?:\r\n?|\n)/i.exec(opening) ?? [];
   const skipped = options.skip ?? Number(stated !== '');
   const from = head.start + (new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n?|\\n|$)){${skipped}}`).exec(opening)?.[0].length ?? 0);
-  const { layout, records, width, fault } = chooseDialect(head, from, {
+  const { dialect, records, width, fault } = chooseDialect(head, from, {
     ...options,
     delimiter: options.delimiter ?? separator,
   });
@@ -155,13 +155,13 @@ function sniffCsv(
   const isSpaced = ({ cells, start, next }: CsvRecord) => {
     const line = head.bytes.toString('latin1', start, next);
     return (
-      line.split(`${String.fromCharCode(layout.delimiter)} `).length >= cells.filter((cell) => cell.length > 0).length
+      line.split(`${String.fromCharCode(dialect.delimiter)} `).length >= cells.filter((cell) => cell.length > 0).length
     );
   };
   const isPadded = record.cells.length > 1 && records.slice(top).every(isSpaced);
   return {
-    layout: {
-      ...layout,
+    dialect: {
+      ...dialect,
       isPadded,
       names: declared && !isByName ? declared.map(({ name }) => name) : given,
       header: hasHeader ? head.bytes.toString('latin1', record.start, record.next).replace(/\r?\n?$/, '') : undefined,
@@ -174,7 +174,7 @@ function sniffCsv(
 /** How many rows stand above the header. None are skipped unless what follows them is plainly a header. */
 function titleRows(rows: readonly string[][], records: readonly CsvRecord[], width: number): number {
   const isFull = (cells: readonly string[]) => cells.length === width && 2 * filledIn(cells) > width;
-  const top = rows.slice(0, MOST_TITLE_ROWS).findIndex(isFull);
+  const top = rows.slice(0, MAX_TITLE_ROWS).findIndex(isFull);
   const candidate = rows[top];
   if (top <= 0 || !candidate || candidate.some(isTyped)) return 0;
   const isSetOff = (records[top]?.line ?? 0) > top;

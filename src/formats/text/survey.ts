@@ -1,19 +1,19 @@
 import { present } from '../../common/errors.js';
 import { groupBy, mapInOrder } from '../../common/lists.js';
 import { indexes, MB } from '../../common/numbers.js';
+import { type Dialect, type Span, WHOLE } from './dialect.js';
 import type { ColumnFindings, Inspected, Inspection, Inspector } from './inspect.js';
-import { type Layout, type Span, WHOLE } from './layout.js';
 import type { Cut } from './normalize.js';
 import type { Sniffed } from './sniff.js';
 
 /** Bytes of a file for one inspection. */
 export const STRETCH_BYTES = 32 * MB;
-const MOST_FILES_AT_ONCE = 500;
+const MAX_FILES_AT_ONCE = 500;
 
 /** A span that starts and ends where records do. */
 export type CountedSpan = Span & Readonly<{ line: number; rows: number }>;
 
-export type Surveyed = Readonly<{ layout: Layout; spans: CountedSpan[]; columns: ColumnFindings[] }>;
+export type Surveyed = Readonly<{ dialect: Dialect; spans: CountedSpan[]; columns: ColumnFindings[] }>;
 
 export type Surveying = Pick<Inspection, 'table' | 'findsTypes' | 'marker'> &
   Readonly<{ inspector: Inspector; stretchBytes: number; cutEvery(span: Span): number }>;
@@ -24,27 +24,27 @@ export type Surveying = Pick<Inspection, 'table' | 'findsTypes' | 'marker'> &
  */
 export async function survey(files: readonly Sniffed[], surveying: Surveying): Promise<Surveyed[]> {
   const { table, findsTypes, marker, inspector, stretchBytes } = surveying;
-  const inspectionOf = (layout: Layout, spans: readonly Span[]): Inspection => ({
+  const inspectionOf = (dialect: Dialect, spans: readonly Span[]): Inspection => ({
     table,
     findsTypes,
     marker,
-    layout,
+    dialect,
     spans,
     cutEvery: Math.max(...spans.map(surveying.cutEvery)),
   });
-  const groups = [...groupBy(files, ({ layout }) => JSON.stringify(layout)).values()].map((same) => {
-    const { layout } = present(same[0]);
+  const groups = [...groupBy(files, ({ dialect }) => JSON.stringify(dialect)).values()].map((same) => {
+    const { dialect } = present(same[0]);
     return {
-      layout,
+      dialect,
       inspections: batches(
         same.map(({ span }) => span),
         stretchBytes,
-      ).map((spans) => inspectionOf(layout, spans)),
+      ).map((spans) => inspectionOf(dialect, spans)),
     };
   });
   const results = await inspector(groups.flatMap(({ inspections }) => inspections));
-  return mapInOrder(groups, async ({ layout, inspections }) => {
-    const surveyed: Surveyed = { layout, spans: [], columns: [] };
+  return mapInOrder(groups, async ({ dialect, inspections }) => {
+    const surveyed: Surveyed = { dialect, spans: [], columns: [] };
     let end = { offset: 0, line: 0 };
     for (const planned of inspections) {
       let [{ spans }, result]: [Inspection, Inspected] = [planned, present(results.shift())];
@@ -53,7 +53,7 @@ export async function survey(files: readonly Sniffed[], surveying: Surveying): P
         spans = [{ ...first, from: end.offset, line: end.line }];
         if (end.offset >= first.to) continue;
         if (result.cuts[0]?.[0]?.offset !== end.offset)
-          result = present((await inspector([inspectionOf(layout, spans)]))[0]);
+          result = present((await inspector([inspectionOf(dialect, spans)]))[0]);
       }
       surveyed.columns.push(...result.columns);
       for (const [i, span] of spans.entries()) {
@@ -81,7 +81,7 @@ function batches(spans: readonly Span[], stretchBytes: number): Span[][] {
       room = 0;
       continue;
     }
-    if (file.size > room || (all.at(-1)?.length ?? 0) >= MOST_FILES_AT_ONCE) {
+    if (file.size > room || (all.at(-1)?.length ?? 0) >= MAX_FILES_AT_ONCE) {
       all.push([]);
       room = stretchBytes;
     }

@@ -7,17 +7,17 @@ import type { Column } from '../../plan/expr.js';
 import { nullOf } from '../../plan/types.js';
 import { type Opening, type Piece, parseSchema, type Table, type TextPart } from '../table.js';
 import { chooseColumns, type TextColumn } from './column-types.js';
+import { type Span, WHOLE } from './dialect.js';
 import { type Inspection, inspect } from './inspect.js';
-import { type Span, WHOLE } from './layout.js';
 import { ALL_BITS } from './readings.js';
 import { sniff } from './sniff.js';
 import { STRETCH_BYTES, type Surveyed, survey } from './survey.js';
 
 const PIECE_BYTES = 4 * MB;
 /** However small the split size, a file is not cut into more pieces than this, nor than its megabytes. */
-const MOST_PIECES = 128;
+const MAX_PIECES = 128;
 /** Less than this is inspected sooner here than by workers. */
-const LEAST_FOR_WORKERS = 8 * MB;
+const MIN_FOR_WORKERS = 8 * MB;
 
 /** Opens CSV or JSON files. Every row is inspected first, so no late value can break a type and no split is a guess. */
 export async function openText(
@@ -34,17 +34,17 @@ export async function openText(
   );
   const here = (inspections: readonly Inspection[]) =>
     mapInOrder(inspections, (inspection) => inspect(inspection, store, database));
-  const inspector = sumOf(files, ({ size }) => size) >= LEAST_FOR_WORKERS ? (opening.inspector?.(files) ?? here) : here;
+  const inspector = sumOf(files, ({ size }) => size) >= MIN_FOR_WORKERS ? (opening.inspector?.(files) ?? here) : here;
   const cutEvery = ({ file, to }: Span) =>
-    to === WHOLE ? WHOLE : Math.max(Math.min(splitSize / 2, PIECE_BYTES), Math.min(MB, file.size / MOST_PIECES));
+    to === WHOLE ? WHOLE : Math.max(Math.min(splitSize / 2, PIECE_BYTES), Math.min(MB, file.size / MAX_PIECES));
   const surveying = { table: name, findsTypes: !declared, marker: options.null, inspector, stretchBytes, cutEvery };
   const groups = await survey(
     sniffed.filter((file) => file !== undefined),
     surveying,
   );
 
-  const headers = ({ layout }: Surveyed) =>
-    layout.format === 'csv' ? layout.names.map((column) => ({ name: column, mask: ALL_BITS })) : [];
+  const headers = ({ dialect }: Surveyed) =>
+    dialect.format === 'csv' ? dialect.names.map((column) => ({ name: column, mask: ALL_BITS })) : [];
   const columns: TextColumn[] = declared
     ? declared.map((field) => ({ ...field, readings: [] }))
     : chooseColumns(
@@ -74,7 +74,7 @@ export async function openText(
       const shared = {
         format,
         table: name,
-        layout: group.layout,
+        dialect: group.dialect,
         options,
         sources: used.map((column) => sourceOf(column, group, index)),
       };
@@ -97,10 +97,10 @@ export async function openText(
 
 function sourceOf(
   { name, readings }: TextColumn,
-  { layout, columns }: Surveyed,
+  { dialect, columns }: Surveyed,
   index: number,
 ): TextPart['sources'][number] {
   const names =
-    layout.format === 'csv' ? layout.names : uniqueBy(columns, (column) => column.name).map((column) => column.name);
+    dialect.format === 'csv' ? dialect.names : uniqueBy(columns, (column) => column.name).map((column) => column.name);
   return { names: names.filter((own) => foldName(own || 'column') === foldName(name)), reading: readings[index] };
 }

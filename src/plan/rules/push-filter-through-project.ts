@@ -3,7 +3,7 @@ import { argsOf, cast, columnsIn, type Expr, isVolatile, replaceExprs } from '..
 import { filter, type Plan } from '../nodes.js';
 
 /** Nested subqueries that each use a column twice would otherwise double a condition at every level. */
-const MOST_NODES = 2000;
+const MAX_NODES = 2000;
 
 const sizeOf = (expr: Expr): number => argsOf(expr).reduce((size, arg) => size + sizeOf(arg), 1);
 
@@ -19,7 +19,7 @@ export function pushFilterThroughProject(node: Plan): Plan {
     replaceExprs(condition, (expr) => (expr.kind === 'column' ? definitions.get(expr.id) : undefined));
   const [moved, kept] = partition(node.conditions, (condition) => {
     const inlined = inline(condition);
-    return !isVolatile(inlined) && sizeOf(inlined) <= Math.max(MOST_NODES, sizeOf(condition));
+    return !isVolatile(inlined) && sizeOf(inlined) <= Math.max(MAX_NODES, sizeOf(condition));
   });
   if (moved.length === 0) return node;
   return filter({ ...project, input: filter(project.input, moved.map(inline)) }, kept);

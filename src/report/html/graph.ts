@@ -1,7 +1,7 @@
 import { groupBy } from '../../common/lists.js';
 import { formatBytes, formatCount, sumOf } from '../../common/numbers.js';
 import { shorten } from '../../common/printable.js';
-import { addWork } from '../../job/figures.js';
+import { addWork } from '../../job/metrics.js';
 import { sourcesOf } from '../../plan/nodes.js';
 import { isBroadcast } from '../../stages/stage.js';
 import { stagesRead } from '../../stages/tasks.js';

@@ -5,7 +5,7 @@ import { isShuffledJoin, type StageFacts } from '../facts.js';
 import { type Content, html, type Markup, table } from './markup.js';
 
 const [WIDTH, HEIGHT, TOP] = [480, 130, 18];
-const MOST_BARS = 160;
+const MAX_BARS = 160;
 
 /** `hot` of a bar's `rows` are those of hot keys. */
 type Bar = Readonly<{ rows: number; hot: number }>;
@@ -14,7 +14,7 @@ const tallest = (bars: readonly Bar[]) => bars.reduce((a, b) => (b.rows > a.rows
 
 /** Of too many bars to draw, each run of neighbours is shown by its tallest. */
 function barChart(caption: string, noun: string, bars: readonly Bar[], most: number): Markup {
-  const run = Math.ceil(bars.length / MOST_BARS);
+  const run = Math.ceil(bars.length / MAX_BARS);
   const count = Math.ceil(bars.length / run);
   const [step, scale] = [WIDTH / count, (HEIGHT - TOP) / Math.max(1, most)];
   const rects = indexes(count).map((i) => {

@@ -5,11 +5,11 @@ import { stageLine } from '../summary.js';
 import { type Content, html, type Markup, table } from './markup.js';
 import { outcomeText } from './timeline.js';
 
-const MOST_ROWS = 20;
+const MAX_ROWS = 20;
 
 function taskTable({ tasks }: StageFacts): Content {
   const done = [...tasks.entries()].filter(([, task]) => task.attempts > 0);
-  const shown = done.length > MOST_ROWS ? done.toSorted(([, a], [, b]) => b.ms - a.ms).slice(0, MOST_ROWS) : done;
+  const shown = done.length > MAX_ROWS ? done.toSorted(([, a], [, b]) => b.ms - a.ms).slice(0, MAX_ROWS) : done;
   const rows = shown.map(([index, { attempts, ms, steps, rowsIn, rowsOut, bytesOut }]) => [
     ...[index, attempts].map(formatNumber),
     ...[ms, steps?.fetchMs, steps?.computeMs, steps?.uploadMs].map(
@@ -19,8 +19,7 @@ function taskTable({ tasks }: StageFacts): Content {
     formatBytes(bytesOut),
   ]);
   const headings = ['#Task', '#Attempt', '#Time', '#Fetch', '#Compute', '#Upload', '#Rows in', '#Rows out', '#Written'];
-  const title =
-    shown.length < done.length ? `The slowest ${MOST_ROWS} of ${formatCount(done.length, 'task')}` : 'Tasks';
+  const title = shown.length < done.length ? `The slowest ${MAX_ROWS} of ${formatCount(done.length, 'task')}` : 'Tasks';
   return rows.length > 0 && html`<details><summary>${title}</summary>${table(headings, rows)}</details>`;
 }
 
@@ -28,7 +27,7 @@ function taskTable({ tasks }: StageFacts): Content {
 function attemptTable({ attempts }: StageFacts): Content {
   const rows = attempts
     .toSorted((a, b) => Number(b.outcome === 'failed') - Number(a.outcome === 'failed'))
-    .slice(0, MOST_ROWS)
+    .slice(0, MAX_ROWS)
     .map((each) => [
       formatNumber(each.task),
       each.attempt,
@@ -36,7 +35,7 @@ function attemptTable({ attempts }: StageFacts): Content {
       outcomeText(each),
       each.error?.message,
     ]);
-  const title = `Retries and backups${attempts.length > MOST_ROWS ? `: ${MOST_ROWS} of ${formatNumber(attempts.length)}` : ''}`;
+  const title = `Retries and backups${attempts.length > MAX_ROWS ? `: ${MAX_ROWS} of ${formatNumber(attempts.length)}` : ''}`;
   return (
     rows.length > 0 &&
     html`<details open><summary>${title}</summary>${table(['#Task', '#Attempt', '#Time', 'Outcome', 'Cause'], rows)}</details>`

@@ -5,10 +5,10 @@ import type { StageFacts } from '../facts.js';
 import { html, type Markup } from './markup.js';
 
 const [WIDTH, LEFT, RIGHT, TOP, GAP] = [1000, 64, 30, 22, 8];
-const [TALLEST_LANE, LEAST_BAND, TALLEST_BAND] = [12, 14, 160];
-const LEAST_UNUSUAL = 6;
+const [MAX_LANE_HEIGHT, MIN_BAND, MAX_BAND_HEIGHT] = [12, 14, 160];
+const MIN_UNUSUAL = 6;
 /** Beyond this many, a stage's ordinary tasks have no tooltips, which would be most of the page. */
-const MOST_TOOLTIPS = 2000;
+const MAX_TOOLTIPS = 2000;
 
 /** In the order that they are drawn in, so that what is unusual shows among thousands. */
 const KINDS = {
@@ -70,14 +70,14 @@ export function timeline(stages: readonly StageFacts[]): Markup {
   const scale = (WIDTH - LEFT - RIGHT) / span;
   let bottom = TOP;
   const drawn = bands.map(({ id, placed, lanes }) => {
-    const [top, step] = [bottom, Math.min(TALLEST_LANE, TALLEST_BAND / lanes)];
-    bottom += clamp(lanes * step, LEAST_BAND, TALLEST_BAND) + GAP;
+    const [top, step] = [bottom, Math.min(MAX_LANE_HEIGHT, MAX_BAND_HEIGHT / lanes)];
+    bottom += clamp(lanes * step, MIN_BAND, MAX_BAND_HEIGHT) + GAP;
     const rects = placed
       .toSorted((a, b) => LAYERS.indexOf(a.kind) - LAYERS.indexOf(b.kind))
       .map(({ kind, startedAt, ms, lane, text }) => {
-        const least = kind === 'task' ? 0 : LEAST_UNUSUAL;
+        const least = kind === 'task' ? 0 : MIN_UNUSUAL;
         const [width, height] = [Math.max(least, 1, ms * scale - 1), Math.max(least, step * 0.85)];
-        const tooltip = (kind !== 'task' || placed.length <= MOST_TOOLTIPS) && html`<title>${text}</title>`;
+        const tooltip = (kind !== 'task' || placed.length <= MAX_TOOLTIPS) && html`<title>${text}</title>`;
         return html`<rect class="${kind}" x="${LEFT + (startedAt - start) * scale}" y="${top + lane * step}" width="${width}" height="${height}">${tooltip}</rect>`;
       });
     return html`<a href="#stage-${id}"><text x="0" y="${top + 10}">Stage ${id}</text></a>${rects}`;

@@ -56,9 +56,9 @@ export function considerBloom(joining: Joining, side: Side, partitions: number):
   const small = inputs[otherSide(side)].plan;
   const isWritten =
     small.kind === 'exchange' &&
-    small.layout.kind === 'hash' &&
-    small.layout.partitions === partitions &&
-    small.layout.side === otherSide(side);
+    small.partitioning.kind === 'hash' &&
+    small.partitioning.partitions === partitions &&
+    small.partitioning.side === otherSide(side);
   if (!isWritten || lowering.settings.bloom === 'off' || join.progress?.notes?.bloom) return joining;
   const facts = { large: estimate(inputs[side].plan), smallRows: small.size.rows, largeKeys: distinctKeys(join, side) };
   const { use, reason } = keepsUnmatched(join.type, side)

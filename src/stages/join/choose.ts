@@ -5,7 +5,7 @@ import type { Settings } from '../settings.js';
 /** Shuffling a byte takes about this many times as long as putting it in a hash table. */
 const SHUFFLE_COST = 1.5;
 /** A smaller side is hashed in less time than another stage takes. */
-const LEAST_DEAR_BYTES = 64 * MB;
+const MIN_COSTLY_BROADCAST_BYTES = 64 * MB;
 
 /** How the two sides meet: one is copied to every task, both are partitioned by key, or both are cut into blocks. */
 export type JoinChoice = Readonly<
@@ -40,7 +40,7 @@ export function chooseJoin(
   const limit = `the broadcast limit of ${formatBytes(settings.broadcastLimit)}`;
   const copies = tasks[otherSide(side)];
   const isDearer =
-    bytes[side] > LEAST_DEAR_BYTES && bytes[side] * (copies - 1) > SHUFFLE_COST * (bytes.left + bytes.right);
+    bytes[side] > MIN_COSTLY_BROADCAST_BYTES && bytes[side] * (copies - 1) > SHUFFLE_COST * (bytes.left + bytes.right);
   if (meet === 'shuffle' && isDearer && bytes[side] <= settings.broadcastLimit)
     return { meet, reason: `${size}, and hashing it in each of ${copies} tasks would cost more than a shuffle` };
   if (bytes[side] <= settings.broadcastLimit)

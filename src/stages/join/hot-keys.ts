@@ -4,9 +4,9 @@ import type { HotKey, SkewCounts } from '../../plan/exchange.js';
 import { type BySide, bySide, SIDES } from '../../plan/nodes.js';
 
 /** Fewer rows than this on one key, or fewer pairs, cannot hold a job up for longer than salting them would. */
-const LEAST_HOT_ROWS = 1000;
-const LEAST_HOT_PAIRS = 1e6;
-export const MOST_HOT_KEYS = 64;
+const MIN_HOT_ROWS = 1000;
+const MIN_HOT_PAIRS = 1e6;
+export const MAX_HOT_KEYS = 64;
 
 export type Counts = Partial<BySide<SkewCounts | undefined>>;
 
@@ -43,10 +43,10 @@ export function chooseHotKeys(
     const { key, left, right } = candidate;
     if (ways !== 'auto') return SIDES.some((side) => candidate[side] >= Math.max(2, top[side] / 2));
     const overloads =
-      left + right >= Math.max(LEAST_HOT_ROWS, share / 4) && partitionRows(counts, key.partition) > 1.25 * share;
-    return tasks > 1 && (overloads || left * right >= Math.max(LEAST_HOT_PAIRS, share));
+      left + right >= Math.max(MIN_HOT_ROWS, share / 4) && partitionRows(counts, key.partition) > 1.25 * share;
+    return tasks > 1 && (overloads || left * right >= Math.max(MIN_HOT_PAIRS, share));
   });
-  const keys = hot.slice(0, MOST_HOT_KEYS).map(({ key }) => key);
+  const keys = hot.slice(0, MAX_HOT_KEYS).map(({ key }) => key);
   const named =
     keys
       .slice(0, 3)

@@ -1,4 +1,4 @@
-import type { Layout } from '../../plan/exchange.js';
+import type { Partitioning } from '../../plan/exchange.js';
 import type { JoinProgress } from '../../plan/join-method.js';
 import type { BySide, Join, Plan, Side } from '../../plan/nodes.js';
 import { type Blocked, endStage, type Fragment, type Lowering } from '../fragment.js';
@@ -11,8 +11,8 @@ export function smallerSide(bytes: BySide<number>): Side {
 }
 
 /** Ends a stage whose output then stands for one side of the join. */
-export function endSide({ join, lowering }: Joining, side: Side, plan: Plan, layout: Layout): Blocked {
-  return endStage(plan, layout, lowering, (exchange) => ({ ...join, [side]: exchange }));
+export function endSide({ join, lowering }: Joining, side: Side, plan: Plan, partitioning: Partitioning): Blocked {
+  return endStage(plan, partitioning, lowering, (exchange) => ({ ...join, [side]: exchange }));
 }
 
 export function withProgress(joining: Joining, { notes, ...more }: JoinProgress): Joining {

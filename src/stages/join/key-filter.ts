@@ -22,7 +22,7 @@ import { distinctKeys } from './bloom.js';
 import { keysToMeasure } from './key-ranges.js';
 
 /** The most of the large side that a filter may be expected to keep. */
-const MOST_KEPT = 0.4;
+const MAX_KEPT = 0.4;
 
 /** Where the filter goes: on `rows`, a part of the large side, by the `keys` that are known there. */
 type Place = Readonly<{ rows: Plan; keys: readonly JoinKey[]; put(filtered: Plan): Plan }>;
@@ -38,7 +38,7 @@ export function filterByKeys(join: Join, lowering: Lowering): Lowered | undefine
     if (!place || !isWorthwhile({ ...join, keys: place.keys }, side, place.rows, settings)) continue;
     const small = join[side];
     if (small.kind !== 'exchange') return writeSide(join, side, lowering);
-    if (small.layout.kind !== 'plain' || small.layout.purpose !== 'broadcast') continue;
+    if (small.partitioning.kind !== 'plain' || small.partitioning.purpose !== 'broadcast') continue;
     const large = place.put(semiJoin(place, small, side));
     const note = `the ${otherSide(side)} side was filtered early, by the keys of ${formatCount(small.size.rows, 'row')}`;
     return lowering.lower({ ...join, [otherSide(side)]: large, progress: { notes: { keys: note } } });
@@ -82,7 +82,7 @@ function isWorthwhile(join: Join, side: Side, rows: Plan, settings: Settings): b
     sourcesOf(rows).some((source) => source.kind === 'scan') &&
     large.bytes > taskBytes(settings) / 16 &&
     small.bytes < settings.broadcastLimit / 4 &&
-    small.rows <= MOST_KEPT * values
+    small.rows <= MAX_KEPT * values
   );
 }
 
@@ -90,8 +90,8 @@ function isWorthwhile(join: Join, side: Side, rows: Plan, settings: Settings): b
 function writeSide(join: Join, side: Side, lowering: Lowering): Lowered {
   const small = lowering.lower(join[side]);
   if (small.kind === 'blocked') return { ...small, rest: { ...join, [side]: small.rest } };
-  const layout = { kind: 'plain', purpose: 'broadcast', measure: keysToMeasure(join, side) } as const;
-  return endStage(small.plan, layout, lowering, (exchange) => ({ ...join, [side]: exchange }));
+  const partitioning = { kind: 'plain', purpose: 'broadcast', measure: keysToMeasure(join, side) } as const;
+  return endStage(small.plan, partitioning, lowering, (exchange) => ({ ...join, [side]: exchange }));
 }
 
 function semiJoin({ rows, keys }: Place, small: Exchange, side: Side): Join {

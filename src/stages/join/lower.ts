@@ -43,15 +43,15 @@ export function lowerJoin(written: Join, lowering: Lowering): Lowered {
 function broadcast(joining: Joining, side: Side, reason: string): Lowered {
   const { join, inputs } = joining;
   const small = inputs[side].plan;
-  const layout = { kind: 'plain', purpose: join.purpose === 'bloom' ? 'bloom' : 'broadcast' } as const;
+  const partitioning = { kind: 'plain', purpose: join.purpose === 'bloom' ? 'bloom' : 'broadcast' } as const;
   if (small.kind !== 'exchange')
-    return endSide(joining, side, small, { ...layout, measure: keysToMeasure(join, side) });
+    return endSide(joining, side, small, { ...partitioning, measure: keysToMeasure(join, side) });
   // One task joins the objects end to end, so that each of many workers has only one to fetch.
-  if (small.objects > 1) return endSide(joining, side, readWhole(small), layout);
+  if (small.objects > 1) return endSide(joining, side, readWhole(small), partitioning);
   const large = inputs[otherSide(side)];
   const method = { strategy: join.keys.length > 0 ? 'broadcast' : 'nested-loop', build: side, reason } as const;
   return fragment(
     { ...join, [side]: { ...small, read: 'broadcast' }, [otherSide(side)]: large.plan, method },
-    large.spread,
+    large.distribution,
   );
 }

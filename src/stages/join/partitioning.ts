@@ -4,32 +4,32 @@ import { outgrows } from '../sizing.js';
 import { type Joining, smallerSide } from './joining.js';
 
 /** Hashing a join's keys, in this order, into this many partitions. */
-export type Partitioning = Readonly<{ keys: readonly JoinKey[]; partitions: number }>;
+export type JoinPartitioning = Readonly<{ keys: readonly JoinKey[]; partitions: number }>;
 
 /** The ways in which an input is already partitioned by all of its join keys. */
-function partitioningsOf({ join, inputs }: Joining, side: Side): Partitioning[] {
-  const { spread } = inputs[side];
-  if (spread.kind !== 'hash') return [];
-  return spread.keys.flatMap((exprs) => {
+function partitioningsOf({ join, inputs }: Joining, side: Side): JoinPartitioning[] {
+  const { distribution } = inputs[side];
+  if (distribution.kind !== 'hash') return [];
+  return distribution.keys.flatMap((exprs) => {
     const unused = [...join.keys];
     const take = (expr: Expr) => {
       const index = unused.findIndex((key) => sameExpr(key[side], expr));
       return index < 0 ? [] : unused.splice(index, 1);
     };
     const keys = exprs.flatMap(take);
-    return keys.length === exprs.length && unused.length === 0 ? [{ keys, partitions: spread.partitions }] : [];
+    return keys.length === exprs.length && unused.length === 0 ? [{ keys, partitions: distribution.partitions }] : [];
   });
 }
 
-export function isPartitioned({ inputs }: Joining, side: Side, { keys, partitions }: Partitioning): boolean {
-  const { spread } = inputs[side];
+export function isPartitioned({ inputs }: Joining, side: Side, { keys, partitions }: JoinPartitioning): boolean {
+  const { distribution } = inputs[side];
   const matches = (exprs: readonly Expr[]) =>
     exprs.length === keys.length && keys.every((key, i) => exprs[i] && sameExpr(key[side], exprs[i]));
-  return spread.kind === 'hash' && spread.partitions === partitions && spread.keys.some(matches);
+  return distribution.kind === 'hash' && distribution.partitions === partitions && distribution.keys.some(matches);
 }
 
 /** Those that either side has, the larger side's first, each with the reason that it will not do, if there is one. */
-export function existingPartitionings(joining: Joining): (Partitioning & Readonly<{ outgrown?: string }>)[] {
+export function existingPartitionings(joining: Joining): (JoinPartitioning & Readonly<{ outgrown?: string }>)[] {
   const { inputs, bytes, lowering } = joining;
   return [otherSide(smallerSide(bytes)), smallerSide(bytes)].flatMap((side) => {
     const isBucketed = sourcesOf(inputs[side].plan).some((source) => source.kind === 'scan' && source.buckets);
@@ -41,7 +41,7 @@ export function existingPartitionings(joining: Joining): (Partitioning & Readonl
 }
 
 /** A partitioning that both sides have, so that neither needs to move. */
-export function sharedPartitioning(joining: Joining): Partitioning | undefined {
+export function sharedPartitioning(joining: Joining): JoinPartitioning | undefined {
   return existingPartitionings(joining).find(
     (found) => !found.outgrown && SIDES.every((side) => isPartitioned(joining, side, found)),
   );

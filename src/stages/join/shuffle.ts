@@ -2,18 +2,18 @@ import { clamp } from '../../common/numbers.js';
 import { isKnown } from '../../plan/estimate.js';
 import { operation, sameExpr } from '../../plan/expr.js';
 import { filter, keepsUnmatched, otherSide, type Plan, SIDES, type Side } from '../../plan/nodes.js';
-import { ANY, type Blocked, fragment, type Lowered, type Spread } from '../fragment.js';
-import { mostPartitions, partitionsFor, shareOut } from '../sizing.js';
-import { leastWaveBytes, MOST_WAVES } from '../waves.js';
+import { ANY, type Blocked, type Distribution, fragment, type Lowered } from '../fragment.js';
+import { maxPartitions, partitionsFor, shareOut } from '../sizing.js';
+import { MAX_WAVES, minWaveBytes } from '../waves.js';
 import { considerBloom } from './bloom.js';
 import { chooseHashOrMerge } from './choose.js';
 import { endSide, type Joining, smallerSide, withProgress } from './joining.js';
 import { keysToMeasure } from './key-ranges.js';
-import { existingPartitionings, isPartitioned, type Partitioning, sharedPartitioning } from './partitioning.js';
-import { saltingFor, spreadHotKeys } from './skew.js';
+import { existingPartitionings, isPartitioned, type JoinPartitioning, sharedPartitioning } from './partitioning.js';
+import { saltHotKeys, saltingFor } from './skew.js';
 
 /** Mappers slow down as they write to more partitions at once. */
-const MOST_PARTITIONS_FOR_WAVES = 64;
+const MAX_PARTITIONS_FOR_WAVES = 64;
 
 /**
  * Partitions whichever side is not yet partitioned, the smaller first. Once that is counted, it may turn out small
@@ -33,7 +33,7 @@ export function shuffle(given: Joining, reason: string): Lowered {
   return 'stage' in filtered ? filtered : partitionSide(filtered, side, target.partitions);
 }
 
-function inKeyOrder(joining: Joining, { keys }: Partitioning): Joining {
+function inKeyOrder(joining: Joining, { keys }: JoinPartitioning): Joining {
   return { ...joining, join: { ...joining.join, keys } };
 }
 
@@ -44,10 +44,10 @@ function inKeyOrder(joining: Joining, { keys }: Partitioning): Joining {
 function newPartitionCount({ inputs, bytes: { left, right }, lowering: { settings } }: Joining): number {
   const wanted = partitionsFor(left + right, settings);
   if (settings.partitions !== undefined) return wanted;
-  const waves = settings.isRemote ? Math.floor((left + right) / wanted / leastWaveBytes(settings)) : 1;
-  const forWaves = clamp(waves, 1, Math.min(MOST_WAVES, Math.ceil(MOST_PARTITIONS_FOR_WAVES / wanted)));
+  const waves = settings.isRemote ? Math.floor((left + right) / wanted / minWaveBytes(settings)) : 1;
+  const forWaves = clamp(waves, 1, Math.min(MAX_WAVES, Math.ceil(MAX_PARTITIONS_FOR_WAVES / wanted)));
   const forDoubt = SIDES.every((side) => isKnown(inputs[side].plan)) ? 1 : 2;
-  return Math.min(mostPartitions(left + right), Math.max(forWaves, forDoubt) * wanted);
+  return Math.min(maxPartitions(left + right), Math.max(forWaves, forDoubt) * wanted);
 }
 
 function partitionSide(joining: Joining, side: Side, partitions: number): Blocked {
@@ -80,12 +80,12 @@ function joinPartitions(joining: Joining, partitions: number, reason: string): L
     (side) => `the ${side} side needs no shuffle${strategy === 'merge' && sorted.includes(side) ? ' or sort' : ''}`,
   );
   const method = { strategy, build, reason: [reason, why ?? [], spared].flat().join('; '), sorted };
-  const salted = spreadHotKeys(joining, method, tasks, (side, next) => partitionSide(next, side, partitions));
+  const salted = saltHotKeys(joining, method, tasks, (side, next) => partitionSide(next, side, partitions));
   return (
     salted ??
     fragment(
       { ...joining.join, left: inputs.left.plan, right: inputs.right.plan, method },
-      spreadAfter(joining, partitions),
+      distributionAfter(joining, partitions),
     )
   );
 }
@@ -98,10 +98,10 @@ function isSorted(plan: Plan, joining: Joining, side: Side): boolean {
 }
 
 /** A side that is padded with nulls has null keys in every partition, so it is no longer partitioned by them. */
-function spreadAfter({ join, inputs }: Joining, partitions: number): Spread {
+function distributionAfter({ join, inputs }: Joining, partitions: number): Distribution {
   const keys = SIDES.filter((side) => !keepsUnmatched(join.type, otherSide(side))).flatMap((side) => {
-    const { spread } = inputs[side];
-    return spread.kind === 'hash' ? spread.keys : [];
+    const { distribution } = inputs[side];
+    return distribution.kind === 'hash' ? distribution.keys : [];
   });
   return keys.length > 0 ? { kind: 'hash', keys, partitions } : ANY;
 }

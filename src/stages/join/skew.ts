@@ -11,8 +11,8 @@ import { endSide, type Joining, withProgress } from './joining.js';
 const skewOf = (plan: Plan) => (plan.kind === 'exchange' ? plan.skew : undefined);
 
 /** A side that stays where it is has no counts. It still adds to every task's share, so it is taken to be even. */
-function countsOf({ plan, spread }: Fragment): SkewCounts {
-  const partitions = spread.kind === 'hash' ? spread.partitions : 1;
+function countsOf({ plan, distribution }: Fragment): SkewCounts {
+  const partitions = distribution.kind === 'hash' ? distribution.partitions : 1;
   const rows = estimate(plan).rows / partitions;
   return skewOf(plan) ?? { partitionRows: indexes(partitions).map(() => rows), keys: [] };
 }
@@ -33,7 +33,7 @@ export function saltingFor({ join, inputs, lowering }: Joining, side: Side, part
  * Takes a partitioned join's hot keys out of their partitions, and gives each a grid of tasks. Mappers will have set
  * most such rows apart already; where they have not, a stage rewrites just the partitions concerned.
  */
-export function spreadHotKeys(
+export function saltHotKeys(
   given: Joining,
   method: JoinMethod,
   tasks: number,
@@ -80,7 +80,7 @@ function setApart(
   keys: readonly HotKey[],
   mixed: readonly HotKey[],
 ): Lowered {
-  const { layout, skew, size } = exchange;
+  const { partitioning, skew, size } = exchange;
   const only = [...new Set(mixed.map((key) => key.partition))];
   const rows = sumOf(only, (partition) => skew?.partitionRows[partition] ?? 0);
   const part: Exchange = {
@@ -91,9 +91,9 @@ function setApart(
     size: { rows, bytes: (size.bytes * rows) / Math.max(1, size.rows) },
   };
   const salted =
-    layout.kind === 'hash' && layout.salting
-      ? { ...layout, measure: undefined, salting: { ...layout.salting, keys } }
-      : layout;
+    partitioning.kind === 'hash' && partitioning.salting
+      ? { ...partitioning, measure: undefined, salting: { ...partitioning.salting, keys } }
+      : partitioning;
   return withNotes(
     endSide(joining, side, part, salted),
     `sets apart the ${side} side's rows of the hot keys, rewriting only their partitions`,

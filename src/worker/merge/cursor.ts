@@ -3,7 +3,7 @@ import { compareKeys, type Keys } from './keys.js';
 import type { Batch, Reader } from './reader.js';
 
 /** Work that pauses whenever it lacks input or has filled a chunk of output. */
-export type Steps = Generator<void, void, void>;
+export type Suspendable = Generator<void, void, void>;
 
 /** A place to return to. `batches` has all that were read since, until they grow too large to keep. */
 type Bookmark = { row: number; position: number; batches: Batch[] | undefined; bytes: number };
@@ -26,7 +26,7 @@ export class Cursor {
   }
 
   /** Moves on to the next batch if this one is used up. */
-  *load(): Steps {
+  *load(): Suspendable {
     while (this.needsLoad) {
       const next = this.reader.take();
       if (next === 'later') yield;

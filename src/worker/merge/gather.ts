@@ -4,10 +4,10 @@ import {
   asWords,
   CHUNK_ROWS,
   isValid,
-  type Layout,
   NO_ROW,
   native,
   type Values,
+  type VectorLayout,
   validityBytes,
   type Words,
 } from './vectors.js';
@@ -16,7 +16,7 @@ import {
 export type Piece = Readonly<{ values: Values; end: number }>;
 
 /** Fills a vector with the listed rows. Long strings are not copied, so their chunks must outlive its use. */
-export function gather(layout: Layout, target: Native.Vector, pieces: readonly Piece[], rows: Int32Array): void {
+export function gather(layout: VectorLayout, target: Native.Vector, pieces: readonly Piece[], rows: Int32Array): void {
   if (rows.length === 0) return;
   const api = native();
   const valid = gatherValidity(target, pieces, rows);
@@ -110,7 +110,7 @@ function copyFours(from: Words, to: Words, rows: Int32Array, start: number, end:
 }
 
 /** A list is a 64-bit offset into the vector of items, and a 64-bit length. */
-function gatherLists(item: Layout, target: Native.Vector, pieces: readonly Piece[], rows: Int32Array): void {
+function gatherLists(item: VectorLayout, target: Native.Vector, pieces: readonly Piece[], rows: Int32Array): void {
   const lists = new Int32Array(rows.length * 4);
   const offsets = new Int32Array(rows.length);
   let [i, total] = [0, 0];

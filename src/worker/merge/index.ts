@@ -18,7 +18,7 @@ export type Merging = Readonly<{ database: Database; folder: string; memoryBytes
 type Context = Merging & Readonly<{ given: Map<Plan, string>; cleanups: Cleanups; errors: unknown[] }>;
 
 /** Of one key's rows, at most this much is kept outside DuckDB. More are read again from their table. */
-const MOST_KEPT_BYTES = 16 * MB;
+const MAX_KEPT_BYTES = 16 * MB;
 
 /** A LIMIT that no result reaches. It stops DuckDB from moving later filters ahead of the merge's own. */
 const FENCE = `LIMIT ${2n ** 61n}`;
@@ -98,5 +98,5 @@ async function openInput(join: Join, side: Side, role: ScanColumn['side'], conte
     type: present(reader.types[index]),
     layout: present(reader.layouts[index]),
   }));
-  return { cursor: new Cursor(reader, Math.min(context.memoryBytes / 16, MOST_KEPT_BYTES)), columns, scanned };
+  return { cursor: new Cursor(reader, Math.min(context.memoryBytes / 16, MAX_KEPT_BYTES)), columns, scanned };
 }

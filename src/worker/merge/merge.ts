@@ -1,6 +1,6 @@
 import { present } from '../../common/errors.js';
 import { indexes } from '../../common/numbers.js';
-import type { Cursor, Steps } from './cursor.js';
+import type { Cursor, Suspendable } from './cursor.js';
 import { compareKeys, UNMATCHABLE } from './keys.js';
 import type { Matches } from './matches.js';
 import { Pairs } from './pairs.js';
@@ -37,7 +37,7 @@ export class Merge {
   }
 
   /** Both sides are read to their ends, since a row out of order at the very end could have had a partner. */
-  private *run(): Steps {
+  private *run(): Suspendable {
     const { outer, inner, pairs } = this;
     for (;;) {
       yield* outer.load();
@@ -86,7 +86,7 @@ export class Merge {
   }
 
   /** A block nested loop: each batch of the key's outer rows meets all of its inner rows. */
-  private *mergeLongKey(): Steps {
+  private *mergeLongKey(): Suspendable {
     const { outer, inner, rules } = this;
     for (let isLast = false; !isLast; ) {
       const batch = present(outer.batch);
@@ -102,7 +102,7 @@ export class Merge {
     }
   }
 
-  private *meetInnerRows({ batch, start, end }: Run, isLast: boolean): Steps {
+  private *meetInnerRows({ batch, start, end }: Run, isLast: boolean): Suspendable {
     const { inner, rules } = this;
     let rows = indexes(end - start).map((i) => start + i);
     while (inner.batch && rows.length > 0) {
@@ -132,7 +132,7 @@ export class Merge {
     return rows;
   }
 
-  private *emitAlone({ batch, start, end }: Run, add: 'addOuter' | 'addInner'): Steps {
+  private *emitAlone({ batch, start, end }: Run, add: 'addOuter' | 'addInner'): Suspendable {
     for (let row = start; row < end; row++) {
       if (this.pairs.room === 0) yield;
       this.pairs[add](batch, row);

@@ -2,7 +2,7 @@ import type * as Native from '@duckdb/node-bindings';
 import { present } from '../../common/errors.js';
 import { gather } from './gather.js';
 import type { Batch } from './reader.js';
-import { CHUNK_ROWS, type Layout, NO_ROW } from './vectors.js';
+import { CHUNK_ROWS, NO_ROW, type VectorLayout } from './vectors.js';
 
 /** One side's half of a chunk of output: which row of which batch goes in each place. */
 class Selection {
@@ -22,7 +22,7 @@ class Selection {
     this.latest = undefined;
   }
 
-  copyColumn(column: number, layout: Layout, target: Native.Vector, size: number): void {
+  copyColumn(column: number, layout: VectorLayout, target: Native.Vector, size: number): void {
     const pieces = this.pieces.map(({ batch }, i) => ({
       values: present(batch.columns[column]),
       end: this.pieces[i + 1]?.start ?? size,

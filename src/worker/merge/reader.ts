@@ -5,7 +5,7 @@ import { InternalError, present } from '../../common/errors.js';
 import { MB, sumOf } from '../../common/numbers.js';
 import { DuckError, duckdb, translate } from '../../duckdb/database.js';
 import { compareKeys, type KeyForm, type Keys, readKeys, UNMATCHABLE } from './keys.js';
-import { CHUNK_ROWS, type Layout, layoutOf, native, type Values, view } from './vectors.js';
+import { CHUNK_ROWS, layoutOf, native, type Values, type VectorLayout, view } from './vectors.js';
 
 /** One chunk of a side. `position` counts the rows before it. The views are valid while `chunk` is reachable. */
 export type Batch = Readonly<{
@@ -34,7 +34,7 @@ const READ_AHEAD_BYTES = 4 * MB;
 /** Fetches a side's chunks ahead of the merge, which cannot wait for a promise, and checks their order. */
 export class Reader {
   readonly types: readonly DuckDB.DuckDBLogicalType[];
-  readonly layouts: readonly Layout[];
+  readonly layouts: readonly VectorLayout[];
   private queue: Batch[] = [];
   private position = 0;
   private last?: Readonly<{ keys: Keys; row: number }>;

@@ -6,7 +6,7 @@ import { type Database, duckdb } from '../../duckdb/database.js';
 import { write } from './gather.js';
 import type { Matches } from './matches.js';
 import type { Merge } from './merge.js';
-import { type Layout, NO_ROW, native } from './vectors.js';
+import { NO_ROW, native, type VectorLayout } from './vectors.js';
 
 /** A column of the output, and which column of which side it is copied from. */
 export type ScanColumn = Readonly<{
@@ -14,7 +14,7 @@ export type ScanColumn = Readonly<{
   side: 'outer' | 'inner';
   index: number;
   type: DuckDB.DuckDBLogicalType;
-  layout: Layout;
+  layout: VectorLayout;
 }>;
 
 export type Scanning = Readonly<{

@@ -22,11 +22,11 @@ export const NO_ROW = -1;
 export const INLINE_BYTES = 12;
 
 /** A map is laid out as a list of structs; a union and a variant, as structs. */
-export type Layout =
+export type VectorLayout =
   | Readonly<{ kind: 'fixed' | 'string'; width: number }>
-  | Readonly<{ kind: 'struct'; members: readonly Layout[] }>
-  | Readonly<{ kind: 'list'; item: Layout }>
-  | Readonly<{ kind: 'array'; item: Layout; length: number }>;
+  | Readonly<{ kind: 'struct'; members: readonly VectorLayout[] }>
+  | Readonly<{ kind: 'list'; item: VectorLayout }>
+  | Readonly<{ kind: 'array'; item: VectorLayout; length: number }>;
 
 export type Words = Int32Array | Uint16Array | Uint8Array;
 
@@ -46,9 +46,9 @@ const WIDTHS: readonly (readonly [RegExp, number])[] = [
   [/^(U?HUGEINT|UUID|INTERVAL)$/, 16],
 ];
 
-export function layoutOf(type: Native.LogicalType): Layout {
+export function layoutOf(type: Native.LogicalType): VectorLayout {
   const api = native();
-  const fixed = (id: Native.Type): Layout => ({
+  const fixed = (id: Native.Type): VectorLayout => ({
     kind: 'fixed',
     width: present(
       WIDTHS.find(([names]) => names.test(api.Type[id])),
@@ -106,7 +106,7 @@ export function isValid(validity: Uint8Array | null, row: number): boolean {
   return validity === null || ((validity[row >>> 3] as number) & (1 << (row & 7))) !== 0;
 }
 
-export function view(layout: Layout, vector: Native.Vector, count: number): Values {
+export function view(layout: VectorLayout, vector: Native.Vector, count: number): Values {
   const api = native();
   const validity = count > 0 ? api.vector_get_validity(vector, validityBytes(count)) : null;
   const values = (words: Words, children: Values[], heapBytes = 0): Values => ({

@@ -6,10 +6,10 @@ type Named = Readonly<{ id: string; name: string }>;
 /** Unless `nulls` is set, the code never sees a row that has a null argument. */
 export type Signature = Readonly<{ parameters: readonly string[]; returns: string; nulls: boolean }>;
 
-export type Steps = Readonly<{ start: Callable; add: Callable; merge: Callable; finish?: Callable }>;
+export type Accumulator = Readonly<{ start: Callable; add: Callable; merge: Callable; finish?: Callable }>;
 
 export type ScalarDefinition = Named & Signature & Readonly<{ kind: 'scalar'; code: Callable }>;
-export type AggregateDefinition = Named & Signature & Readonly<{ kind: 'aggregate'; code: Steps }>;
+export type AggregateDefinition = Named & Signature & Readonly<{ kind: 'aggregate'; code: Accumulator }>;
 export type RowsDefinition = Named &
   Readonly<{
     kind: 'flatMap' | 'mapPartitions';

@@ -75,7 +75,7 @@ export class SimulatedJob {
       rows.push(...run.segments.flatMap(({ partition }) => stored[partition]));
     }
     if (input.slice) rows = rows.filter((row) => row % event.slice.of === event.slice.index);
-    const figures = { rowsIn: rows.length, rowsOut: rows.length, inputBytes: 0, bytesOut: 1 };
+    const metrics = { rowsIn: rows.length, rowsOut: rows.length, inputBytes: 0, bytesOut: 1 };
     const { output } = record.stage;
     if (output.kind === 'files') {
       const folderOf = (row) => (this.destination.partitionBy ? `p=${row % 3}` : '');
@@ -85,12 +85,12 @@ export class SimulatedJob {
         files.push({ uri: `${uri}-${files.length}`, size: json(own).length, rows: own.length, folder });
         await store.write(files.at(-1).uri, json(own));
       }
-      return { ...figures, files };
+      return { ...metrics, files };
     }
     const partitions = Array.from({ length: output.partitions ?? 1 }, () => []);
     for (const row of rows) random.pick(partitions).push(row);
     await store.write(uri, json(partitions));
     const segments = partitions.map((own, partition) => ({ partition, rows: own.length, offset: 0, length: 1 }));
-    return { ...figures, run: { uri, segments } };
+    return { ...metrics, run: { uri, segments } };
   }
 }

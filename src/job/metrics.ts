@@ -1,8 +1,8 @@
 import { sumOf } from '../common/numbers.js';
-import type { StepTimes, TaskFigures } from './records.js';
+import type { StepTimes, TaskMetrics } from './records.js';
 
-/** The figures that say what a task, or a part of one, did. */
-export type Work = Pick<TaskFigures, 'rowsIn' | 'rowsOut' | 'inputBytes' | 'bytesOut' | 'steps'>;
+/** The metrics that say what a task, or a part of one, did. */
+export type Work = Pick<TaskMetrics, 'rowsIn' | 'rowsOut' | 'inputBytes' | 'bytesOut' | 'steps'>;
 
 export function addWork(parts: readonly Work[]): Work {
   const total = (figure: Exclude<keyof Work, 'steps'>) => sumOf(parts, (part) => part[figure]);
@@ -18,8 +18,8 @@ export function addWork(parts: readonly Work[]): Work {
   };
 }
 
-/** The figures of a task that ran as several invocations. */
-export function addFigures(all: readonly TaskFigures[]): TaskFigures {
+/** The metrics of a task that ran as several invocations. */
+export function addMetrics(all: readonly TaskMetrics[]): TaskMetrics {
   return {
     ...addWork(all),
     attempts: Math.max(...all.map(({ attempts }) => attempts)),

@@ -1,9 +1,9 @@
 import type { ObjectInfo } from '../../store/object-store.js';
 
 /** How the records of some files are written. Characters are byte values, and -1 for none. */
-export type Layout = CsvLayout | Readonly<{ format: 'jsonl'; isArray: boolean }>;
+export type Dialect = CsvDialect | Readonly<{ format: 'jsonl'; isArray: boolean }>;
 
-export type CsvLayout = Readonly<{
+export type CsvDialect = Readonly<{
   format: 'csv';
   delimiter: number;
   quote: number;

@@ -4,15 +4,15 @@ import type { Job } from '../job/job.js';
 import { jobStats, type Stats } from '../report/stats.js';
 import { grandTotalLine, totalsLine } from '../report/summary.js';
 import type { RunFlags } from './flags.js';
-import { checkFigureFiles } from './side-files.js';
+import { checkSideFiles } from './side-files.js';
 import { inform } from './terminal.js';
 
 const ended: Stats[] = [];
 
 /** Writes the files of `--stats` and `--report`. */
-export async function saveFigures(job: Job, flags: RunFlags): Promise<Stats> {
+export async function saveStatistics(job: Job, flags: RunFlags): Promise<Stats> {
   const stats = await jobStats(job);
-  await checkFigureFiles(flags, job.record);
+  await checkSideFiles(flags, job.record);
   if (flags.stats !== undefined) await fs.writeFile(flags.stats, `${JSON.stringify(stats, null, 2)}\n`);
   if (flags.report !== undefined)
     await fs.writeFile(flags.report, await (await import('../report/page.js')).reportPage(job));
