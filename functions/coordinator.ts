@@ -1,7 +1,8 @@
 import * as z from 'zod/mini';
 import { REAL_CLOCK } from '../src/common/clock.js';
-import { messageOf, packError, QueryError, rootCause, unpackError } from '../src/common/errors.js';
+import { messageOf, packError, present, QueryError, rootCause, unpackError } from '../src/common/errors.js';
 import { sumOf } from '../src/common/numbers.js';
+import { mapParallel } from '../src/common/parallel.js';
 import { advance } from '../src/job/advance.js';
 import { Budget } from '../src/job/budget.js';
 import { createJob } from '../src/job/create.js';
@@ -30,7 +31,10 @@ const schema = z.discriminatedUnion('action', [
   }),
 ]);
 
-/** Small however many tasks there are: their events are a JSON array in S3, for a Distributed Map to read. */
+/**
+ * Small however many tasks a round has: their events are a JSON array in S3, for a Distributed Map to read. `stage` is
+ * the round's first, and `role` a function that has the rights for all of its tasks.
+ */
 type Running = Readonly<{ done: false; job: string; stage: number; role: Role; bucket: string; key: string }>;
 type Done = Readonly<{ done: true; job: string; output: string | null; rows: number; stats: Stats['totals'] }>;
 type Failed = Readonly<{ error: string; cause: string }>;
@@ -94,10 +98,18 @@ async function reply(job: Job): Promise<Running | Done> {
     const rows = sumOf(stages.at(-1)?.tasks ?? [], (task) => task.rowsOut);
     return { done: true, job: job.id, output: job.record.destination?.uri ?? null, rows, stats: totals };
   }
-  (await Budget.open(job, REAL_CLOCK))?.check(next.tasks.length);
-  const { stage, folder } = next.stage;
-  const uri = job.paths.scratch(folder, `events-${randomName()}.json`);
-  await job.store.write(uri, jsonBody(next.tasks.map((task) => taskEvent(job, next.stage, task))));
+  (await Budget.open(job, REAL_CLOCK))?.check(sumOf(next.work, ({ tasks }) => tasks.length));
+  const events = next.work.flatMap(({ stage, tasks }) =>
+    tasks.map((task) => ({ ...taskEvent(job, stage, task), role: roleOf(stage.stage) })),
+  );
+  const uri = job.paths.scratch(`events-${randomName()}.json`);
+  // The state machine cannot carry a task, so each worker reads its own.
+  const unlisted = next.work.filter(({ stage }) => stage.tasks);
+  await Promise.all([
+    job.store.write(uri, jsonBody(events)),
+    mapParallel(unlisted, 16, ({ stage }) => job.storeTasks(stage)),
+  ]);
   const { Bucket, Key } = splitS3(uri);
-  return { done: false, job: job.id, stage: stage.id, role: roleOf(stage), bucket: Bucket, key: Key };
+  const role = events.some((event) => event.role === 'mapper') ? 'mapper' : 'reducer';
+  return { done: false, job: job.id, stage: present(events[0]).stage, role, bucket: Bucket, key: Key };
 }

@@ -2,12 +2,21 @@ import * as z from 'zod/mini';
 import { QueryError } from '../src/common/errors.js';
 import { VERSION } from '../src/common/version.js';
 import type { Inspection } from '../src/formats/text/inspect.js';
-import type { TaskEvent } from '../src/job/invoker.js';
+import type { Assignment, TaskEvent } from '../src/job/invoker.js';
 import { JOB_ID } from '../src/job/paths.js';
 
 export const count = (least: number) => z.int().check(z.gte(least));
 
 export const jobId = z.string().check(z.regex(JOB_ID));
+
+/** Only its outline is checked. A plan that is not sound fails in DuckDB, which is confined. */
+const assignment = z.object({
+  stage: z.object({ id: count(1), fragment: z.object({}), output: z.object({}) }),
+  task: z.object({ inputs: z.array(z.object({ kind: z.enum(['files', 'segments']) })) }),
+  tasks: count(1),
+  settings: z.object({}),
+  duckdb: z.string(),
+});
 
 export const taskEvent: z.ZodMiniType<TaskEvent> = z.object({
   version: z.string(),
@@ -16,6 +25,7 @@ export const taskEvent: z.ZodMiniType<TaskEvent> = z.object({
   stage: count(1),
   folder: z.optional(z.string().check(z.regex(/^stage-\d+-[0-9a-f]+$/))),
   task: count(0),
+  assignment: z.optional(z.custom<Assignment>((value) => assignment.safeParse(value).success)),
   slice: z.optional(z.object({ index: count(0), of: count(1) }).check(z.refine(({ index, of }) => index < of))),
   lowMemory: z.optional(z.boolean()),
   attempt: count(1),

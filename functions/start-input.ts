@@ -4,7 +4,7 @@ import { parseSize } from '../src/common/numbers.js';
 import { destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
 import { parseReadOption, type TableSource } from '../src/formats/read-options.js';
 import type { JobRequest } from '../src/job/create.js';
-import { sqlView } from '../src/job/prepare.js';
+import { sqlRequest } from '../src/job/prepare.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, withDefaults } from '../src/stages/settings.js';
 import { MAX_PARTITIONS } from '../src/stages/sizing.js';
 import { isS3, resolveUri } from '../src/store/uri.js';
@@ -77,8 +77,7 @@ export function requestFrom(input: unknown): JobRequest {
   });
   const { uri, compression, ...options } = typeof output === 'string' ? { uri: output } : output;
   return {
-    sql: query,
-    view: sqlView(query, new Map(sources)),
+    ...sqlRequest(query, new Map(sources)),
     settings: withDefaults(settings, deployedWorkers()),
     destination: destinationAt(inS3(uri), { ...options, ...parseWriteOptions({ ...options, compression }) }),
     runner: 'stepfunctions',

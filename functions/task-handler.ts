@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { packError, QueryError } from '../src/common/errors.js';
 import { type Inspected, inspect } from '../src/formats/text/inspect.js';
-import type { TaskMetrics } from '../src/job/records.js';
+import type { TaskReply } from '../src/job/invoker.js';
 import { Stores } from '../src/store/stores.js';
 import { tuneAllocator } from '../src/worker/memory.js';
 import { Worker } from '../src/worker/run-task.js';
@@ -20,7 +20,7 @@ export function warmUp(): Promise<{ workspace: Workspace; worker: Worker }> {
 }
 
 /** Mappers and reducers run the same code. They are two functions so that each can have its own size and rights. */
-export async function handleTask(event: unknown): Promise<TaskMetrics | Inspected> {
+export async function handleTask(event: unknown): Promise<TaskReply | Inspected> {
   let subject: Subject = {};
   const { exit } = process;
   process.exit = exitAtOnce;
@@ -29,17 +29,24 @@ export async function handleTask(event: unknown): Promise<TaskMetrics | Inspecte
       const { inspection } = parseEvent(inspectionEvent, event);
       subject = { table: inspection.table };
       for (const { file } of inspection.spans) checkInput(file.uri);
-      return await inspect(inspection, new Stores(), (await warmUp()).workspace.database);
+      const [store, startedAt] = [new Stores(), Date.now()];
+      const inspected = await inspect(inspection, store, (await warmUp()).workspace.database);
+      return {
+        ...inspected,
+        usage: { ...store.takeRequests(), inputBytes: store.takeBytesRead(), ms: Date.now() - startedAt },
+      };
     }
     const parsed = parseEvent(taskEvent, event);
     const { job, stage, task, attempt, slice } = parsed;
     subject = { job, stage, task, attempt, slice };
     checkStore(parsed.store);
+    // Whoever sends an event could name any file in it.
+    JSON.stringify(parsed.assignment?.task, (key, value) => (key === 'uri' ? checkInput(String(value)) : value));
     // A task that is killed can log nothing afterwards.
     log('task started', subject);
-    const metrics = await (await warmUp()).worker.run(parsed);
-    log('task finished', subject, { figures: metrics });
-    return metrics;
+    const reply = await (await warmUp()).worker.run(parsed);
+    log('task finished', subject, { figures: { ...reply, result: undefined } });
+    return reply;
   } catch (error) {
     logFailure('task failed', subject, error);
     if (!(error instanceof QueryError)) {

@@ -184,7 +184,7 @@ function stateMachine(parent: Construct, functions: Functions, workers: number):
     SF2: 'X-Ray does not follow a Distributed Map into its tasks. A job records the time and rows of each.',
   });
   return new sfn.StateMachine(scope, 'Machine', {
-    comment: `Dovetail ${VERSION}: runs one query, stage by stage`,
+    comment: `Dovetail ${VERSION}: runs one query, round by round`,
     definitionBody: sfn.DefinitionBody.fromChainable(jobLoop(scope, functions, workers)),
   });
 }

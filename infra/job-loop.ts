@@ -24,7 +24,7 @@ const RETRIES: sfn.RetryProps[] = [
 ];
 
 /**
- * Asks the coordinator for a stage, runs its tasks, and repeats. The state holds only the place of a stage's task list,
+ * Asks the coordinator for a round, runs its tasks, and repeats. The state holds only the place of a round's task list,
  * and each task is a child execution with a history of its own, so neither grows with the number of tasks.
  */
 export function jobLoop(scope: Construct, functions: Functions, workers: number): sfn.IChainable {
@@ -32,8 +32,7 @@ export function jobLoop(scope: Construct, functions: Functions, workers: number)
   const coordinate = (id: string, event: Record<string, unknown>) => invoke(scope, id, functions.coordinator, event);
   const start = coordinate('Start', { action: 'start', input: JsonPath.entirePayload });
   const advance = coordinate('Advance', { action: 'advance', job });
-  const mappers = stage(scope, 'Mappers', functions.mapper, workers);
-  const reducers = stage(scope, 'Reducers', functions.reducer, workers);
+  const round = tasksOfRound(scope, functions, workers);
 
   const record = coordinate('Record failure', { action: 'fail', job, error: JsonPath.objectAt('$.error') });
   // Lambda wraps an error in JSON with its stack, and the coordinator takes the message out of that.
@@ -42,27 +41,31 @@ export function jobLoop(scope: Construct, functions: Functions, workers: number)
   record.next(failed);
   explain.next(failed);
   start.addCatch(explain);
-  for (const state of [advance, mappers, reducers]) state.addCatch(record, { resultPath: '$.error' });
+  for (const state of [advance, round]) state.addCatch(record, { resultPath: '$.error' });
 
   const next = new sfn.Choice(scope, 'What is next?')
     .when(Condition.booleanEquals('$.done', true), new sfn.Succeed(scope, 'Succeeded'))
-    .when(Condition.stringEquals('$.role', 'mapper'), mappers)
-    .otherwise(reducers);
-  mappers.next(advance);
-  reducers.next(advance);
+    .otherwise(round);
+  round.next(advance);
   advance.next(next);
   return start.next(next);
 }
 
-function stage(scope: Construct, label: string, worker: lambda.IFunction, workers: number): sfn.DistributedMap {
+/** The tasks of all of a round's stages share one Map, and so one limit on how many run at once. */
+function tasksOfRound(scope: Construct, functions: Functions, workers: number): sfn.DistributedMap {
   const event = {
-    ...Object.fromEntries(['version', 'store', 'job', 'stage', 'task'].map((key) => [`${key}.$`, `$.${key}`])),
+    ...Object.fromEntries(
+      ['version', 'store', 'job', 'stage', 'folder', 'task'].map((key) => [`${key}.$`, `$.${key}`]),
+    ),
     'attempt.$': 'States.MathAdd($$.State.RetryCount, 1)',
   };
   // A task stores its own result. Retries sit on it, since one on the Map would repeat every task.
-  const task = invoke(scope, `Run one of the ${label.toLowerCase()}`, worker, event, JsonPath.DISCARD);
-  return new sfn.DistributedMap(scope, label, {
-    label,
+  const run = (role: 'mapper' | 'reducer') => invoke(scope, `Run a ${role}`, functions[role], event, JsonPath.DISCARD);
+  const task = new sfn.Choice(scope, 'Which function?')
+    .when(Condition.stringEquals('$.role', 'mapper'), run('mapper'))
+    .otherwise(run('reducer'));
+  return new sfn.DistributedMap(scope, 'Tasks', {
+    label: 'Tasks',
     // Given the bucket itself, CDK would let the machine read all of it.
     itemReader: new sfn.S3JsonItemReader({
       bucketNamePath: JsonPath.stringAt('$.bucket'),

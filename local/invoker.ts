@@ -39,9 +39,9 @@ export class LocalInvoker implements Invoker {
     this.limit = pLimit(options.workers);
   }
 
-  /** Starts a few workers ahead of need, so that they load while the query is planned. */
+  /** Starts a worker ahead of need, so that it loads while the query is planned. A small query needs no other. */
   warmUp(): void {
-    while (this.all.size < Math.min(this.concurrency, this.cores, 4)) this.idle.push(this.start());
+    if (this.all.size === 0) this.idle.push(this.start());
   }
 
   invoke(name: FunctionName, event: unknown, signal?: AbortSignal): Promise<unknown> {

@@ -31,6 +31,7 @@ test('what the first release stored can be read, reported on, resumed and added 
   const bucketed = ['--bucket-by', 'k', '--buckets', '2', '--out', 's3://bucket/bucketed', '--mode', 'append'];
   await dovetail('sql', 'SELECT 100::BIGINT AS i, 2::BIGINT AS k', ...bucketed);
   expect(JSON.parse(s3.objects.get('bucketed/_SUCCESS').body).rows).toBe(101);
-  const plan = await dovetail('explain', 'SELECT k, count(*) FROM b GROUP BY k', '--table', 'b=s3://bucket/bucketed');
+  const table = ['--table', 'b=s3://bucket/bucketed', '--split-size', '1'];
+  const plan = await dovetail('explain', 'SELECT k, count(*) FROM b GROUP BY k', ...table);
   expect(plan).toContain('by bucket of k');
 });

@@ -47,15 +47,13 @@ export class Cache {
       return relation;
     };
     const job = await this.engine.run({ ...this.frame, view: noting }, options);
-    const [{ segmentTable }, { columnsOf }] = await Promise.all([
+    const [{ segmentTable }, { storedResult }] = await Promise.all([
       import('../formats/generated.js'),
-      import('../plan/nodes.js'),
+      import('../job/result.js'),
     ]);
-    const last = present((await job.state()).stages.at(-1));
-    const runs = (await job.winners(present(last.seal))).flatMap(({ run }) => run ?? []);
-    const stored = columnsOf(last.stage.fragment);
+    const { runs, columns: stored } = await storedResult(job);
     const table = segmentTable('cache', stored, runs, distinctNames(stored.map(({ name }) => name)));
-    const places = job.record.query.result.map(({ column }) => stored.findIndex(({ id }) => id === column.id));
+    const places = job.planned.query.result.map(({ column }) => stored.findIndex(({ id }) => id === column.id));
     const view: View = async (binder) => {
       const scan = await binder.scan(table);
       const columnAt = (i: number) => present(scan.fields[present(places[i])]).column;

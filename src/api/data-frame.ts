@@ -1,6 +1,6 @@
 import { foldName } from '../common/quote.js';
 import type { Job } from '../job/job.js';
-import type { Binder, View } from '../sql/binder.js';
+import { type Binder, type View, viewOver } from '../sql/binder.js';
 import type { Relation } from '../sql/scope.js';
 import { MAX_PARTITIONS } from '../stages/sizing.js';
 import { Cache } from './cache.js';
@@ -49,7 +49,9 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
   #cache?: Cache;
 
   /** @internal */
-  readonly view: View = (binder) => this.#cache?.bind(binder) ?? this.#uncached.view(binder);
+  readonly view: View = Object.assign((binder: Binder) => this.#cache?.bind(binder) ?? this.#uncached.view(binder), {
+    tables: () => (this.#cache ? [] : (this.#uncached.view.tables?.() ?? [])),
+  });
 
   /** @internal */
   constructor(engine: Engine, frame: Frame) {
@@ -67,7 +69,8 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
     next: (binder: Binder, input: Relation) => Relation | Promise<Relation>,
     using: Using = [],
   ): DataFrame<Next> {
-    const view: View = async (binder) => next(binder, await this.view(binder));
+    const inputs = [this, ...using].flatMap((input) => (input instanceof DataFrame ? input.view : []));
+    const view = viewOver(inputs, async (binder) => next(binder, await this.view(binder)));
     return new DataFrame(this.engine, { view, uses: usesOf([this, ...using]), origin: this.origin });
   }
 

@@ -99,7 +99,7 @@ export class Engine {
       ]);
       checkReachable(destination, this.settings.runner);
       const request = await this.request(frame, destination, { signal, onProgress });
-      const job = await createJob(connection.newStore(), connection.root, request);
+      const job = await createJob(connection.newStore(), connection.root, { ...request, isDriven: true });
       for (const warning of job.record.warnings ?? []) this.warn(warning);
       try {
         await this.supervise(job, (watching) => connection.run(job, alsoWatching(watching, signal, onProgress)));
@@ -114,14 +114,14 @@ export class Engine {
   }
 
   async explain(frame: Frame): Promise<string> {
-    const [{ prepareQuery }, { expectedStages, explainStages }] = await Promise.all([
+    const [{ prepareQuery }, { expectedRounds, explainRounds }] = await Promise.all([
       import('../job/prepare.js'),
       import('../stages/explain.js'),
     ]);
     return this.track(undefined, async () => {
       const request = await this.request(frame);
       const { query } = await prepareQuery((await this.connect()).newStore(), request, new Date());
-      return explainStages(expectedStages(query, request.settings), request.settings);
+      return explainRounds(expectedRounds(query, request.settings), request.settings);
     });
   }
 

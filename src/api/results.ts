@@ -18,7 +18,7 @@ const COLLECT_LIMIT = 256 * MB;
 const VALUE_BYTES = 16;
 
 export async function rowsWritten(job: Job): Promise<number> {
-  return sumOf(present((await job.state()).stages.at(-1)?.seal).tasks, (task) => task.rowsOut);
+  return sumOf(present((await job.state()).rounds.at(-1)?.seals[0]).tasks, (task) => task.rowsOut);
 }
 
 /** Reads a finished job's result, and removes it however the reading ends. */
@@ -43,7 +43,7 @@ async function* reading<T>(
 
 /** The rows in order, a couple of thousand at a time. */
 export function rowBatches(engine: Engine, job: Job, signal?: AbortSignal): AsyncGenerator<Row[]> {
-  const { result } = job.record.query;
+  const { result } = job.planned.query;
   const names = distinctNames(result.map(({ name }) => name));
   // The members of row(1, 2) have no names, and would overwrite each other in an object.
   const items = result.map(({ column }) =>
@@ -72,7 +72,7 @@ export function rowBatches(engine: Engine, job: Job, signal?: AbortSignal): Asyn
 export async function collectRows(engine: Engine, job: Job, signal?: AbortSignal): Promise<Row[]> {
   const limit = engine.settings.collectLimit ?? COLLECT_LIMIT;
   const total = await rowsWritten(job);
-  const least = total * (job.record.query.result.length + 1) * VALUE_BYTES;
+  const least = total * (job.planned.query.result.length + 1) * VALUE_BYTES;
   const rows: Row[] = [];
   let bytes = 0;
   for await (const batch of rowBatches(engine, job, signal)) {
@@ -97,7 +97,7 @@ function bytesOf(value: Value): number {
 /** The first `most` rows as a table, and a note if the result has more. */
 export async function tableText(engine: Engine, job: Job, most: number): Promise<string> {
   let text = '';
-  const table = (database: Database) => asTable(database, readResult(job, database), job.record.query.result);
+  const table = (database: Database) => asTable(database, readResult(job, database), job.planned.query.result);
   for await (const part of reading(engine, job, table)) text += part;
   const lines = text.split('\n').slice(0, -1);
   const shown = lines.slice(0, most + 2);

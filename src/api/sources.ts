@@ -2,7 +2,7 @@ import { quoteText } from '../common/quote.js';
 import { ownValue } from '../duckdb/values.js';
 import { type InputFormat, parseReadOption, READ_KEYS } from '../formats/read-options.js';
 import type { TableOpener } from '../formats/table.js';
-import type { View } from '../sql/binder.js';
+import { type Binder, type View, viewOver } from '../sql/binder.js';
 import { baseName, resolveUri } from '../store/uri.js';
 import { badOption, knownKeys, someText } from './checks.js';
 import type { Engine, Frame } from './engine.js';
@@ -14,13 +14,14 @@ import type { Schema } from './types.js';
 /** Makes the opener once, since a binder opens a table once for each opener. A failure is not remembered. */
 function scanning(make: () => Promise<TableOpener>): View {
   let opener: Promise<TableOpener> | undefined;
-  return async (binder) => {
+  const once = () => {
     opener ??= make().catch((error: unknown) => {
       opener = undefined;
       throw error;
     });
-    return binder.scan(await opener);
+    return opener;
   };
+  return Object.assign(async (binder: Binder) => binder.scan(await once()), { tables: () => [once] });
 }
 
 export function fileFrame(location: string, format: InputFormat | undefined, given: ReadOptions): Frame {
@@ -46,7 +47,7 @@ export function fileFrame(location: string, format: InputFormat | undefined, giv
     schema: declared ? schemaSql(declared) : (schema as string | undefined),
   };
   const name = baseName(uri).replace(/(?<=.)\..*/s, '');
-  const scan = scanning(async () => (await import('../formats/open-table.js')).fileTable(name, { uri, options }));
+  const scan = scanning(async () => (await import('../formats/connectors.js')).storedTable(name, { uri, options }));
   return {
     view: refusingNulls(scan, declared?.filter(({ required }) => required) ?? [], uri),
     uses: [],
@@ -59,10 +60,10 @@ function refusingNulls(scan: View, required: readonly Declared[], uri: string): 
   if (required.length === 0) return scan;
   const complaint = (name: string) => quoteText(`"${name}" is declared NOT NULL, and ${uri} has a null in it`);
   const step = rewrite(required.map(({ name }) => [name, (sql) => `coalesce(${sql}, error(${complaint(name)}))`]));
-  return async (binder) => {
+  return viewOver([scan], async (binder) => {
     const input = await scan(binder);
     return binder.alias(await binder.select(input, step(input.fields)), input.fields[0]?.table ?? '');
-  };
+  });
 }
 
 export function rowsFrame(engine: Engine, given: Iterable<object>, schema: Schema | undefined): Frame {

@@ -16,14 +16,14 @@ export function addExplain(program: Command): void {
   withQueryOrJobFlags(command).action((query: string | undefined, flags: QueryFlags) =>
     withConnection(flags, async (connection) => {
       const { prepareQuery } = await import('../job/prepare.js');
-      const { expectedStages, explainStages } = await import('../stages/explain.js');
+      const { expectedRounds, explainRounds } = await import('../stages/explain.js');
       if ((flags.stats ?? flags.report) !== undefined)
         inform(flags, 'explain runs no job, so it writes no --stats or --report');
       await withRequest(query, flags, connection, async (request) => {
         const prepared = await prepareQuery(connection.newStore(), request, new Date());
-        const stages = expectedStages(prepared.query, request.settings, request.destination);
+        const rounds = expectedRounds(prepared.query, request.settings, request.destination);
         for (const warning of prepared.warnings) warn(warning);
-        await print(printableLines(explainStages(stages, request.settings)));
+        await print(printableLines(explainRounds(rounds, request.settings)));
       });
     }),
   );

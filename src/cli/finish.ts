@@ -25,7 +25,7 @@ export async function checkRunFlags(
       'BAD_OPTION',
       'only Step Functions can run a job alone; add --runner stepfunctions to --detach',
     );
-  if (stats !== undefined) await checkWritable(stats);
+  if (stats !== undefined) await checkWritable(stats, out);
   if (report !== undefined) await checkWritable(report, out);
 }
 
@@ -51,7 +51,7 @@ export async function drive(
   };
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
   try {
-    if (flags.maxCost !== undefined && flags.maxCost !== (await job.state()).maxCost)
+    if (flags.maxCost !== undefined && flags.maxCost !== (await job.recall()).maxCost)
       await job.setMaxCost(flags.maxCost);
     await withProgress(flags, (onStage) => work({ signal: controller.signal, attempts: flags.attempts, onStage }));
   } catch (error) {
@@ -83,7 +83,7 @@ export async function runToEnd(job: Job, connection: Connection, flags: RunFlags
 }
 
 export async function runRequest(request: JobRequest, connection: Connection, flags: RunFlags): Promise<void> {
-  const job = await planJob(request, connection, flags);
+  const job = await planJob({ ...request, isDriven: true }, connection, flags);
   await runToEnd(job, connection, flags).catch(async (error: unknown) => {
     // Bad data or code would fail again, so there is nothing to resume.
     if (error instanceof QueryError && ['BAD_DATA', 'INPUT_CHANGED', 'USER_CODE'].includes(error.code))
@@ -94,11 +94,11 @@ export async function runRequest(request: JobRequest, connection: Connection, fl
 
 /** Prints the result of a job that has no destination, and then removes it unless the job was stepped through. */
 export async function printResult(job: Job, flags: RunFlags): Promise<void> {
-  const { destination, query, print: planned } = job.record;
+  const { destination, print: planned } = job.record;
   if (destination) return;
   try {
     await Database.temporary((database) =>
-      printRows(database, readResult(job, database), query.result, printFormat(flags.format ?? planned)),
+      printRows(database, readResult(job, database), job.planned.query.result, printFormat(flags.format ?? planned)),
     );
   } finally {
     if (!(await job.state()).keep) await job.removeScratch();

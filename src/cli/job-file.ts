@@ -5,9 +5,10 @@ import { Session } from '../api/session.js';
 import { JobFile } from '../api/user/job-file.js';
 import { QueryError, suggest } from '../common/errors.js';
 import { foldName } from '../common/quote.js';
-import { fileTable } from '../formats/open-table.js';
+import { storedTable } from '../formats/connectors.js';
 import * as api from '../index.js';
 import type { JobRequest } from '../job/create.js';
+import { scanView } from '../job/prepare.js';
 import type { Connection } from '../runners/connection.js';
 import { TUNING_KEYS } from '../stages/settings.js';
 import { describeThrown } from '../worker/user/failure.js';
@@ -63,9 +64,10 @@ function openSession(flags: QueryFlags, connection: Connection): Session {
   engine.warn = warn;
   engine.print = (text) => process.stdout.write(`${text}\n`);
   for (const [name, source] of tableSources(flags)) {
-    const open = fileTable(name, source);
     const origin = `DataFrame of ${source.uri}`;
-    new DataFrame(engine, { view: (binder) => binder.scan(open), uses: [], origin }).createOrReplaceTempView(name);
+    new DataFrame(engine, { view: scanView(storedTable(name, source)), uses: [], origin }).createOrReplaceTempView(
+      name,
+    );
   }
   return session;
 }

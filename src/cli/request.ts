@@ -19,8 +19,8 @@ export async function jobRequest(
 ): Promise<JobRequest> {
   if (flags.arg) throw new QueryError('BAD_OPTION', 'only a job file takes --arg; leave it out');
   if (await isJobFile(query)) throw new QueryError('BAD_OPTION', `${query} is a job file; use "dovetail run"`);
-  const [sql, { sqlView }] = await Promise.all([queryText(query, flags.file), import('../job/prepare.js')]);
-  return { sql, view: sqlView(sql, tableSources(flags)), ...requestOptions(flags, connection, flags.file) };
+  const [sql, { sqlRequest }] = await Promise.all([queryText(query, flags.file), import('../job/prepare.js')]);
+  return { ...sqlRequest(sql, tableSources(flags)), ...requestOptions(flags, connection, flags.file) };
 }
 
 /** What the flags decide, whether the job is a query or a job file. `file` is the one that it was read from. */

@@ -2,7 +2,7 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { messageOf, QueryError } from '../common/errors.js';
-import { covers } from '../formats/folder/discover.js';
+import { covers } from '../formats/folder/glob.js';
 import { isHidden, isOwnName } from '../formats/folder/names.js';
 import type { JobRecord } from '../job/records.js';
 import { realUri } from '../store/real-uri.js';

@@ -15,9 +15,12 @@ export function addStep(program: Command): void {
       const { saveStatistics, sayTotals } = await import('./statistics.js');
       const { stepJob } = await import('../job/stepping.js');
       await checkRunFlags(flags, connection.runnerOf(job));
-      await drive(job, flags, async (watching) => stepJob(job, await connection.invoker(job), watching));
+      let next: number | undefined;
+      await drive(job, flags, async (watching) => {
+        next = await stepJob(job, await connection.invoker(job), watching);
+      });
       const stats = await saveStatistics(job, flags);
-      if (stats.state !== 'succeeded') return inform(flags, `stage ${stats.stages.length} is next`);
+      if (stats.state !== 'succeeded') return inform(flags, `stage ${next} is next`);
       sayTotals(stats, flags);
       await printResult(job, flags);
     }),

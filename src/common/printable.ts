@@ -20,5 +20,5 @@ export function shorten(text: string, most: number): string {
 /** Whether stderr is a terminal on which a line can be redrawn. */
 export const IS_LIVE = process.stderr.isTTY === true && process.env.TERM !== 'dumb';
 
-/** Goes before whatever is written to stderr, where the cursor may stand at the start of a line of progress. */
-export const ERASE_TO_END = IS_LIVE ? '\u001b[K' : '';
+/** Goes before whatever is written to stderr, where the cursor may stand at the start of the lines of progress. */
+export const ERASE_TO_END = IS_LIVE ? '\u001b[J' : '';

@@ -40,9 +40,11 @@ export type Destination = WriteOptions &
     columns?: readonly Omit<Version, 'uri'>[];
     /** Set by planning, for Parquet: the columns of the files that are there and that no `_SUCCESS` describes. */
     unlistedColumns?: readonly Version[];
+    /** Set by planning, if the job reads what it replaces: a fingerprint of the files in each folder, by its path. */
+    basis?: Readonly<Record<string, string>>;
   }>;
 
-export type DestinationOptions = Partial<Omit<Destination, 'uri' | 'columns' | 'unlistedColumns'>>;
+export type DestinationOptions = Partial<Omit<Destination, 'uri' | 'columns' | 'unlistedColumns' | 'basis'>>;
 
 const MIN_FILE_SIZE = KB;
 
@@ -98,6 +100,8 @@ export function extensionOf({ format, compression }: Pick<Destination, 'format' 
 /** Fills in the defaults, and refuses options that contradict each other. */
 export function destinationAt(location: string, given: DestinationOptions): Destination {
   const uri = resolveUri(location);
+  if (given.singleFile && location.endsWith('/'))
+    throw refusal(`${location} names a folder; give --single-file the name of a file`);
   const options = given.singleFile ? singleFileOptions(uri, given) : given;
   const destination = { ...options, uri, format: options.format ?? 'parquet', mode: options.mode ?? 'error' };
   checkOptions(destination);

@@ -2,9 +2,10 @@
 import { present } from '../common/errors.js';
 import { indexes, sumOf } from '../common/numbers.js';
 import { type Column, columnSql } from '../plan/expr.js';
+import type { PartReaders } from './connector.js';
 import { type Fetched, type Fetching, selectAs } from './fetched.js';
 import { bytesOf, decodeSegments, fetchSegments, type SegmentRun } from './segment.js';
-import type { Piece, RangePart, SegmentsPart, TableOpener } from './table.js';
+import type { Piece, RangePart, SegmentsPart, Selection, TableOpener } from './table.js';
 
 const PIECE_ROWS = 2n ** 17n;
 const MAX_PIECES = 100_000n;
@@ -32,7 +33,7 @@ export function rangeTable(name: string, column: string, start: bigint, end: big
 }
 
 /** The parts are neighbours, in order. */
-export function readRange(parts: readonly RangePart[], columns: readonly Column[]): Fetched {
+function readRange(parts: readonly RangePart[], columns: readonly Column[]): Fetched {
   const { start, step } = present(parts[0]);
   const rows = sumOf(parts, (part) => part.rows);
   const last = BigInt(start) + BigInt(step) * BigInt(rows - 1);
@@ -52,7 +53,7 @@ export function segmentTable(
 ): TableOpener {
   const rowsOf = (run: SegmentRun) => sumOf(run.segments, (segment) => segment.rows);
   const fields = stored.map(({ type, width }, i) => ({ name: present(names[i]), type, width }));
-  const pieces = async (columns: readonly Column[]) => {
+  const pieces = async ({ columns }: Selection) => {
     const wanted = columns.map((column) => present(stored[names.indexOf(column.name)]));
     return runs.map(
       (run): Piece => ({
@@ -66,7 +67,7 @@ export function segmentTable(
   return async () => ({ name, fields, rows: sumOf(runs, rowsOf), pieces });
 }
 
-export async function fetchStored(
+async function fetchStored(
   parts: readonly SegmentsPart[],
   columns: readonly Column[],
   { store, folder }: Fetching,
@@ -78,3 +79,8 @@ export async function fetchStored(
   const sql = selectAs(columns, (i) => `cached.${columnSql(present(stored[i]))}`, from);
   return { sql, rows: sumOf(files, (file) => file.rows), bytes: bytesOf(runs) };
 }
+
+export const GENERATED_PARTS: Pick<PartReaders, 'range' | 'segments'> = {
+  range: { fetch: async (parts, { columns }) => readRange(parts, columns) },
+  segments: { fetch: (parts, { columns }, fetching) => fetchStored(parts, columns, fetching) },
+};

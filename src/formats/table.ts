@@ -1,8 +1,8 @@
 import { QueryError } from '../common/errors.js';
 import { type Database, DuckError } from '../duckdb/database.js';
 import type { Column, Expr, Statistics } from '../plan/expr.js';
+import type { Deferred } from '../plan/nodes.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
-import type { Input } from './folder/guards.js';
 import type { ReadOptions } from './read-options.js';
 import type { SegmentRun } from './segment.js';
 import type { Dialect, Span } from './text/dialect.js';
@@ -23,6 +23,16 @@ export type ParquetPart = Readonly<{
   places: readonly number[];
 }>;
 
+/** The row groups of a Parquet file that start in a range of its bytes. Its footer is first read by the task. */
+export type ParquetRange = Readonly<{
+  format: 'parquet-range';
+  file: ObjectInfo;
+  from: number;
+  to: number;
+  /** Whether the user gave the schema, so that no file can be at odds with it. */
+  isDeclared: boolean;
+}>;
+
 /** Some records of a CSV or JSON file. */
 export type TextPart = Span &
   Readonly<{
@@ -41,10 +51,45 @@ export type RangePart = Readonly<{ format: 'range'; start: string; step: string;
 export type SegmentsPart = Readonly<{ format: 'segments'; run: SegmentRun; stored: readonly Column[] }>;
 
 /** All that a worker needs to read a part of a table. */
-export type Part = ParquetPart | TextPart | RangePart | SegmentsPart;
+export type Part = ParquetPart | ParquetRange | TextPart | RangePart | SegmentsPart;
 
 /** The smallest part that can be read alone. `bytes` counts every column, and `fetched` only those of the scan. */
-export type Piece = Readonly<{ part: Part; rows: number; bytes: number; fetched: number; bucket?: number }>;
+export type Piece = Readonly<{
+  part: Part;
+  rows: number;
+  isEstimated?: boolean;
+  bytes: number;
+  fetched: number;
+  bucket?: number;
+}>;
+
+/** Something that a job reads: its location as it was given, and its files as far as they are known. */
+export type Input = Readonly<{
+  uri: string;
+  files: readonly Pick<ObjectInfo, 'uri'>[];
+  allFiles?(): Promise<readonly ObjectInfo[]>;
+}>;
+
+/** What a scan asks of a table. */
+export type Selection = Readonly<{
+  columns: readonly Column[];
+  conditions: readonly Expr[];
+  /** No more rows than these will be used. */
+  limit?: number;
+  /** Names in the query that are not among the table's fields. */
+  unknownNames?: readonly string[];
+}>;
+
+/**
+ * Stands for whatever columns the unread files of a table may have. It goes wherever they would, as into `*`, so a plan
+ * that still has it needs all of the files' schemas.
+ */
+export const UNKNOWN_COLUMNS: Field = { name: 'columns of unread files', type: 'INTEGER' };
+
+/** A file has a column or a type that the plan, which was made from other files, does not allow for. */
+export class SchemaSurprise extends Error {
+  override readonly name = 'SchemaSurprise';
+}
 
 export interface Table {
   readonly name: string;
@@ -55,38 +100,61 @@ export interface Table {
   readonly warnings?: readonly string[];
   /** Set if every piece has a bucket. It is sorted if no bucket has more than one file. */
   readonly buckets?: Readonly<{ keys: readonly string[]; count: number; sorted: boolean }>;
+  /** Set if its fields come from only some of its files. `pieces` then throws `SchemaSurprise` if others belie them. */
+  readonly isSampled?: boolean;
+  /** Set if a scan may be left unlisted until the keys of a join are known: how to open it again, and about how many files it has. */
+  readonly deferrable?: Omit<Deferred, 'conditions'> & Readonly<{ files: number }>;
   /** The pieces that may hold a row for which all the conditions are true, in table order. */
-  pieces(columns: readonly Column[], conditions: readonly Expr[]): Promise<Piece[]>;
+  pieces(selection: Selection): Promise<Piece[]>;
 }
 
-/** How a job wants text files prepared. */
-export type TextSettings = Readonly<{
+/** What a table's schema is taken from: a few of its files, one for each schema that it is known to have, or all. */
+export const DEPTHS = ['sample', 'schemas', 'files'] as const;
+export type Depth = (typeof DEPTHS)[number];
+
+/** What the tables of one query are opened with. */
+export type OpenContext = Readonly<{
+  store: ObjectStore;
+  database: Database;
+  depth: Depth;
+  /** Whether files at a location may be left for tasks to open, since the job can be planned again if one is a surprise. */
+  mayLeaveUnread(uri: string): boolean;
+  /** Does `work` once for each key, however many tables or tries at planning ask. */
+  once<T>(key: string, work: () => Promise<T>): Promise<T>;
   splitSize?: number;
-  /** Workers that can inspect these files, if there are any. */
+  /** Workers that can inspect these text files, if there are any. */
   inspector?(files: readonly ObjectInfo[]): Inspector | undefined;
 }>;
 
-export type TableOpener = (store: ObjectStore, database: Database, text?: TextSettings) => Promise<Table>;
+export type TableOpener = (context: OpenContext) => Promise<Table>;
 
 /** What it takes to open a table. */
-export type Opening = TextSettings &
+export type Opening = OpenContext &
   Readonly<{
     name: string;
     uri: string;
     files: readonly ObjectInfo[];
+    /** Whether the table has other files than these. */
+    isPartial?: boolean;
+    /** If set, the files to scan, and `files` give only the schema. Each is planned by its size, and its `rows` if a manifest has them. */
+    unread?: readonly (ObjectInfo & Readonly<{ rows?: number }>)[];
+    /** Folders of the table that hold none of those files, as paths below it. */
+    otherFolders?: readonly string[];
     /** The text of a file such as `_BUCKETS` in the table's folder. */
     metadata(name: string): Promise<string | undefined>;
     options: ReadOptions;
-    store: ObjectStore;
-    database: Database;
   }>;
+
+let declaredSchemas = 0;
 
 /** Reads `k BIGINT, v VARCHAR`. */
 export async function parseSchema({ database, name }: Opening, schema: string): Promise<Field[]> {
+  // Tables are opened side by side.
+  const table = `"declared schema ${++declaredSchemas}"`;
   try {
     // After a constraint, the text can only be columns, and cannot turn this into CREATE TABLE … AS a query.
-    await database.runOne(`CREATE OR REPLACE TEMP TABLE "declared schema" (CHECK (true), ${schema}\n)`);
-    return await database.describe('"declared schema"');
+    await database.runOne(`CREATE OR REPLACE TEMP TABLE ${table} (CHECK (true), ${schema}\n)`);
+    return await database.describe(table);
   } catch (error) {
     if (!(error instanceof DuckError)) throw error;
     throw new QueryError(

@@ -1,130 +1,94 @@
 import { present } from '../common/errors.js';
 import { indexes } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
-import type { SegmentRun } from '../formats/segment.js';
-import { sourcesOf } from '../plan/nodes.js';
-import { countOutputs } from '../stages/count.js';
-import { nextStage } from '../stages/next-stage.js';
-import type { Split } from '../stages/splits.js';
-import { isRewritten, keepSegments, planTasks, stagesRead } from '../stages/tasks.js';
-import { jsonBody } from '../store/json.js';
 import { type Committing, commitOutput, settleCommit } from './commit.js';
-import { type Job, type JobState, tasksIn } from './job.js';
-import { randomName } from './paths.js';
-import type { SealRecord, StageRecord, SuccessRecord, TaskResult } from './records.js';
+import { checkRunnable, type Job } from './job.js';
+import { planRound } from './plan-round.js';
+import type { RoundRecord, StageRecord } from './records.js';
+import { hasSurprise, sealRound } from './seal.js';
+import { tasksIn } from './state.js';
 
-/** The tasks to run now, or that the job has succeeded. */
-export type Next = Readonly<{ done: true } | { done: false; stage: StageRecord; tasks: readonly number[] }>;
+/** Some tasks of one stage. */
+export type StageWork = Readonly<{ stage: StageRecord; tasks: readonly number[] }>;
 
-const PARALLEL_READS = 48;
+/** The tasks to run now, which may all run at once, or that the job has succeeded. */
+export type Next = Readonly<{ done: true } | { done: false; work: readonly StageWork[] }>;
 
 /**
- * Moves a job on as far as it can go without running a task: seals a finished stage, plans the next, and commits the
+ * Moves a job on as far as it can go without running a task: seals a finished round, plans the next, and commits the
  * output after the last. Calling it again, or from two processes at once, does no harm.
  */
 export async function advance(job: Job, committing: Committing = {}): Promise<Next> {
-  const state = await job.state();
-  // Its driver may have died before it cleared the output's log.
-  if (state.success) return settleCommit(job, committing).then(() => finish(job, state));
-  if (state.cleaned) throw job.scratchGone();
-  if (state.cancelled) throw job.wasCancelled();
-  job.checkRunnable();
-  const current = state.stages.at(-1);
-  let seal = current?.seal;
-  if (current && !seal) {
-    const finished = await job.finishedTasks(current);
-    const tasks = indexes(tasksIn(current)).filter((task) => !finished.has(task));
-    if (tasks.length > 0) return { done: false, stage: current, tasks };
-    seal = await sealStage(job, current);
+  for (;;) {
+    const state = await job.recall();
+    // Its driver may have died before it cleared the output's log.
+    if (state.success) return settleCommit(job, committing).then(() => finish(job));
+    if (state.cleaned) throw job.scratchGone();
+    if (state.cancelled) throw job.wasCancelled();
+    checkRunnable(job.record);
+    const [current, number] = [state.rounds.at(-1), state.rounds.length + 1];
+    if (current?.stages.length === 0) return succeed(job, current, undefined, committing);
+    const work = await unfinishedIn(job, current?.stages ?? []);
+    if (work.length > 0 && !hasSurprise(job)) return { done: false, work };
+    const sealed = current && (await sealRound(job, current));
+    const next = await planRound(job, sealed);
+    if (next.stages.length === 0) return succeed(job, next, job.settleRound(number, next), committing);
+    await beginRound(job, number, next);
   }
-  if (current && seal && !current.rest) return succeed(job, seal, committing);
-  const stage = await planStage(job, current && seal && { ...current, seal });
-  return { done: false, stage, tasks: indexes(tasksIn(stage)) };
 }
 
-/** All that a stage's plan rests on comes from the one record before it and its seal, never from a mix of plannings. */
-async function planStage(job: Job, last?: StageRecord & Readonly<{ seal: SealRecord }>): Promise<StageRecord> {
-  const { query, settings, destination } = job.record;
-  const earlier = last ? [...last.earlier, last.seal.winners] : [];
-  const cut = nextStage(query, last && { ...last, counted: last.seal.counted }, settings, destination);
-  const { stage } = cut;
+/** Offers a round. If it stands, none of its tasks has run, and this driver need not ask the store. */
+export async function beginRound(job: Job, number: number, round: RoundRecord): Promise<void> {
+  const isOwn = await job.settleRound(number, round);
+  job.results.clear();
+  for (const { folder } of isOwn ? round.stages : []) job.results.set(folder, new Map());
+}
 
-  const stored = { splits: new Map<number, Split[]>(), runs: new Map<number, (SegmentRun | undefined)[]>() };
-  const scans = sourcesOf(stage.fragment).filter((source) => source.kind === 'scan');
-  await mapParallel(scans, 8, async ({ id }) => stored.splits.set(id, await job.splits(id)));
-  await mapParallel(stagesRead(stage.fragment), 8, async (id) => {
-    const results = await job.winners({ winners: present(earlier[id - 1]) });
-    stored.runs.set(
-      id,
-      results.map(({ run }) => run),
-    );
+async function unfinishedIn(job: Job, stages: readonly StageRecord[]): Promise<StageWork[]> {
+  const work = await mapParallel(stages, 16, async (stage) => {
+    const results =
+      job.results.get(stage.folder) ?? new Map([...(await job.finishedTasks(stage))].map((task) => [task, undefined]));
+    job.results.set(stage.folder, results);
+    return { stage, tasks: indexes(tasksIn(stage)).filter((task) => !results.has(task)) };
   });
-  const lines = planTasks(stage.fragment, stored, settings).map((task) => Buffer.from(`${JSON.stringify(task)}\n`));
-  const taskOffsets = [0];
-  for (const line of lines) taskOffsets.push(present(taskOffsets.at(-1)) + line.length);
-  const folder = `stage-${stage.id}-${randomName()}`;
-  await job.store.write(job.paths.taskList(folder), Buffer.concat(lines));
-  const record: StageRecord = { ...cut, earlier, folder, taskOffsets, requests: job.store.takeRequests() };
-  await job.store.write(job.paths.scratch(folder, 'stage.json'), jsonBody(record));
-  return job.settle(`stage-${stage.id}`, record);
+  return work.filter(({ tasks }) => tasks.length > 0);
 }
 
-async function sealStage(job: Job, record: StageRecord): Promise<SealRecord> {
-  const { stage, folder } = record;
-  const own = await mapParallel(indexes(tasksIn(record)), PARALLEL_READS, (task) => job.result(record, task));
-  const written = own.flatMap((result) => result.slices ?? result);
-  const results = [...written, ...(await inheritedResults(job, record))];
-  const winners = `${folder}/winners-${randomName()}.json`;
-  await job.store.write(
-    job.paths.scratch(winners),
-    jsonBody(results.map((result) => ({ ...result, sample: undefined }))),
-  );
-  const counted = countOutputs(results, stage.output.kind === 'files' ? undefined : stage.output);
-  const seal = {
-    folder,
-    winners,
-    tasks: own.map(({ metrics }) => metrics),
-    objects: written.filter(({ run }) => run).length,
-    counted,
-    requests: job.store.takeRequests(),
+/** The commit need not wait for the last record, which is still being `stored`: any driver's winners are a whole result. */
+async function succeed(
+  job: Job,
+  last: RoundRecord,
+  stored: Promise<unknown> | undefined,
+  committing: Committing,
+): Promise<Next> {
+  const { destination } = job.planned;
+  const pending: Promise<unknown>[] = [];
+  const later = <T>(work: Promise<T>) => {
+    pending.push(work.catch(() => undefined));
+    return work;
   };
-  const settled = await job.settle(`seal-${stage.id}`, seal);
-  return settled.folder === folder ? settled : seal;
-}
-
-/** A stage that rewrites only some partitions of another's output takes in the rest of it. */
-async function inheritedResults(job: Job, { stage: { fragment }, earlier }: StageRecord): Promise<TaskResult[]> {
-  if (fragment.kind !== 'exchange' || !fragment.only) return [];
-  const results = await job.winners({ winners: present(earlier[fragment.stage - 1]) });
-  return results.map(({ run, keys, ...result }) => ({
-    ...result,
-    run: run && keepSegments([run], (segment) => !isRewritten(segment, fragment))[0],
-    keys: keys?.filter(({ key, isApart }) => isApart || !fragment.only?.includes(key.partition)),
-  }));
-}
-
-async function succeed(job: Job, last: SealRecord, committing: Committing): Promise<Next> {
-  const { destination } = job.record;
+  const sealing = later(stored ?? Promise.resolve());
+  let finishing: Promise<Next> | undefined;
   const record = async (replacedFiles?: number) => {
+    await sealing;
     const { puts, gets } = job.store.takeRequests();
-    await job.settle<SuccessRecord>('success', {
-      endedAt: new Date().toISOString(),
-      replacedFiles,
-      requests: { puts: puts + 1, gets },
-    });
+    await job.settleSuccess({ endedAt: new Date().toISOString(), replacedFiles, requests: { puts: puts + 1, gets } });
+    finishing = later(finish(job));
   };
   try {
-    await (destination ? commitOutput(job, destination, last, record, committing) : record());
+    if (destination) await commitOutput(job, await job.winners(present(last.earlier.at(-1))), record, committing);
+    else await record();
   } catch (error) {
     if (!(await job.hasSucceeded())) throw error;
     await settleCommit(job, committing);
+  } finally {
+    await Promise.all(pending);
   }
-  return finish(job, await job.state());
+  return finishing ?? finish(job);
 }
 
 /** Without a destination the scratch folder holds the result, and whoever reads that removes it. */
-async function finish(job: Job, { keep }: JobState): Promise<Next> {
-  const { destination } = job.record;
-  if (destination && !keep) await job.removeScratch();
+async function finish(job: Job): Promise<Next> {
+  if (job.record.destination && !(await job.recall()).keep) await job.removeScratch();
   return { done: true };
 }

@@ -13,10 +13,9 @@ const MAX_MESSAGE_LENGTH = 500;
 
 type Start = Pick<AttemptRecord, 'stage' | 'task' | 'attempt' | 'isBackup'>;
 
-/** The attempts that one driver makes at one stage. */
+/** The attempts that one driver makes in one round. */
 export class AttemptLog {
-  /** How many have failed. */
-  failures = 0;
+  private readonly failures = new Map<number, number>();
   private readonly entries: (Start & Pick<AttemptRecord, 'startedAt'> & Partial<AttemptRecord>)[] = [];
 
   constructor(private readonly clock: Clock) {}
@@ -36,9 +35,13 @@ export class AttemptLog {
         message: messageOf(error).slice(0, MAX_MESSAGE_LENGTH),
       };
       end(signal?.aborted ? { outcome: 'stopped' } : { outcome: 'failed', error: cause });
-      if (!signal?.aborted) this.failures++;
+      if (!signal?.aborted) this.failures.set(start.stage, this.failuresIn(start.stage) + 1);
       throw error;
     }
+  }
+
+  failuresIn(stage: number): number {
+    return this.failures.get(stage) ?? 0;
   }
 
   /** Writes nothing if every task succeeded at once. The log serves only the report, so its loss fails no job. */

@@ -1,39 +1,53 @@
-import { present } from '../common/errors.js';
+import { present, QueryError } from '../common/errors.js';
+import { MB } from '../common/numbers.js';
+import { SchemaSurprise } from '../formats/table.js';
 import { sliceTask } from '../stages/slices.js';
-import type { Task } from '../stages/tasks.js';
 import { jsonBody } from '../store/json.js';
+import type { CountingStore } from '../store/stores.js';
 import { leaveTaskError } from './failure.js';
-import type { TaskEvent } from './invoker.js';
-import type { Job } from './job.js';
+import type { Assignment, TaskEvent, TaskReply } from './invoker.js';
+import { checkRunnable, type Job } from './job.js';
 import { addWork, type Work } from './metrics.js';
-import { randomName } from './paths.js';
-import type { StageRecord, TaskMetrics, TaskResult } from './records.js';
+import { JobPaths, randomName } from './paths.js';
+import type { TaskResult } from './records.js';
+
+const MAX_REPLY_BYTES = MB;
 
 /** `uri` is for this attempt alone, so that no other can change what it writes. */
-export type Attempt = Readonly<{ record: StageRecord; task: Task; uri: string }>;
+export type Attempt = Assignment & Readonly<{ paths: JobPaths; uri: string }>;
+
+export type Invocation = Readonly<{ store: CountingStore; startedAt: number; openJob(): Promise<Job> }>;
 
 /** What an attempt made, or one of its waves. */
 export type TaskOutput = Omit<TaskResult, 'metrics' | 'slices'> & Work;
 
 /** Runs one attempt and offers its result. The first to be offered stands, but any would do: each is whole in itself. */
 export async function attemptTask(
-  job: Job,
+  { store, startedAt, openJob }: Invocation,
   event: TaskEvent,
-  startedAt: number,
   compute: (attempt: Attempt) => Promise<readonly TaskOutput[]>,
-): Promise<TaskMetrics> {
-  job.checkRunnable();
-  const record = await (event.folder === undefined ? job.stage(event.stage) : job.stageIn(event.folder));
+): Promise<TaskReply> {
+  const paths = new JobPaths(event.store, event.job);
   const { slice } = event;
-  // Step Functions sends no `lowMemory`, and has no scheduler that would notice a cancellation in mid-stage.
-  if (event.lowMemory === undefined && (await job.store.head(job.paths.record('cancelled')))) throw job.wasCancelled();
+  // Step Functions sends no `lowMemory`. It would not notice a cancellation in mid-round, and takes only small replies.
+  const isScheduled = event.lowMemory !== undefined;
+  const [{ assignment, folder }, isCancelled] = await Promise.all([
+    event.assignment && event.folder
+      ? { assignment: event.assignment, folder: event.folder }
+      : openJob().then((job) => readAssignment(job, event)),
+    !isScheduled && store.head(paths.record('cancelled')),
+  ]);
+  checkRunnable({ ...assignment, id: event.job });
+  if (isCancelled) throw (await openJob()).wasCancelled();
   try {
-    const whole = await job.task(record, event.task);
-    const task = slice ? sliceTask(record.stage, whole, slice) : whole;
+    const task = slice ? sliceTask(assignment.stage, assignment.task, slice) : assignment.task;
     // S3 shares its load out by key prefix, so the random part comes first.
-    const uri = job.paths.scratch(record.folder, `${randomName()}-${event.task}`);
-    const waves = await compute({ record, task, uri });
-    const { puts, gets } = job.store.takeRequests();
+    const uri = paths.scratch(folder, `${randomName()}-${event.task}`);
+    const waves = await compute({ ...assignment, task, paths, uri }).catch((error: unknown): TaskOutput[] => {
+      if (error instanceof SchemaSurprise) return [{ ...addWork([]), surprise: error.message }];
+      throw error;
+    });
+    const { puts, gets } = store.takeRequests();
     // The result's own PUT is still to come.
     const metrics = {
       ...addWork(waves),
@@ -48,10 +62,21 @@ export async function attemptTask(
       metrics: { ...metrics, rowsIn, rowsOut, inputBytes, bytesOut, steps },
     }));
     const result: TaskResult = slices.length === 1 ? present(slices[0]) : { metrics, slices };
-    await job.store.create(job.paths.result(record.folder, event.task, slice), jsonBody(result));
-    return metrics;
+    const body = jsonBody(result);
+    const isFirst = await store.create(paths.result(folder, event.task, slice), body);
+    return isScheduled && isFirst && body.length <= MAX_REPLY_BYTES ? { ...metrics, result } : metrics;
   } catch (error) {
-    await leaveTaskError(job, record, event.task, error);
+    if (!isScheduled) await leaveTaskError(store, paths, folder, event.task, error);
     throw error;
   }
+}
+
+async function readAssignment(
+  job: Job,
+  event: TaskEvent,
+): Promise<Readonly<{ assignment: Assignment; folder: string }>> {
+  const record =
+    event.folder === undefined ? (await job.state()).stages[event.stage - 1] : await job.stageIn(event.folder);
+  if (!record) throw new QueryError('BAD_OPTION', `job ${job.id} has no stage ${event.stage}`);
+  return { assignment: job.assignment(record, await job.task(record, event.task)), folder: record.folder };
 }

@@ -2,16 +2,17 @@ import type { Clock } from '../common/clock.js';
 import { QueryError } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
 import { estimateUsd } from '../stages/cost.js';
-import { coordinatorRequests, type Job } from './job.js';
+import type { Job } from './job.js';
 import type { TaskMetrics } from './records.js';
+import { overheadOf } from './state.js';
 
-/** What even a task with nothing to do takes, and what is held back to seal a stage and commit. */
-const MIN_TASK = { ms: 50, puts: 2, gets: 4 };
-const RESERVE = { ms: 0, puts: 16, gets: 8 };
+/** What even a task with nothing to do takes, and what is held back to seal a round and commit. */
+const MIN_TASK = { ms: 50, puts: 2, gets: 2 };
+const RESERVE = { ms: 0, puts: 24, gets: 8 };
 
 type Work = Pick<TaskMetrics, 'ms' | 'puts' | 'gets'>;
 
-/** Keeps one stage within what is left of a job's `--max-cost`. An attempt is expected to cost what the dearest has. */
+/** Keeps one round within what is left of a job's `--max-cost`. An attempt is expected to cost what the dearest has. */
 export class Budget {
   private readonly running = new Map<object, number>();
   private dearest: number;
@@ -27,11 +28,12 @@ export class Budget {
 
   /** Undefined if the job has no limit. */
   static async open(job: Job, clock: Clock): Promise<Budget | undefined> {
-    const state = await job.state();
+    const state = await job.recall();
     if (state.maxCost === undefined) return undefined;
     const budget = new Budget(job, state.maxCost, 0, clock);
-    budget.spent = budget.price({ ...coordinatorRequests(job, state), ms: 0 }, 0);
-    for (const stage of state.stages)
+    const overhead = overheadOf(job.record, state);
+    budget.spent = budget.price(overhead, overhead.invocations);
+    for (const stage of state.stages.filter(({ folder }) => job.results.get(folder)?.size !== 0))
       budget.spent += sumOf([...(await job.metrics(stage)).values()], (task) => budget.price(task, task.attempts));
     return budget;
   }
@@ -48,11 +50,11 @@ export class Budget {
     );
   }
 
-  async spend(attempt: () => Promise<TaskMetrics>): Promise<TaskMetrics> {
+  async spend<T extends TaskMetrics>(attempt: () => Promise<T>): Promise<T> {
     this.check(1);
     const [ticket, since] = [{}, this.clock.now()];
     this.running.set(ticket, since);
-    let metrics: TaskMetrics | undefined;
+    let metrics: T | undefined;
     try {
       metrics = await attempt();
       return metrics;

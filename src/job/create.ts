@@ -1,43 +1,46 @@
 import { mapParallel } from '../common/parallel.js';
 import { DUCKDB_VERSION, VERSION } from '../common/version.js';
+import { writerOf } from '../formats/connectors.js';
+import { checkOptions } from '../formats/destination.js';
 import { jsonBody } from '../store/json.js';
 import type { CountingStore } from '../store/stores.js';
-import { advance } from './advance.js';
-import { openDestination } from './destination.js';
+import { beginRound } from './advance.js';
+import { writerFor } from './commit.js';
 import { Job } from './job.js';
 import { JobPaths, newJobId } from './paths.js';
+import { planRound } from './plan-round.js';
 import { prepareQuery, type QueryRequest } from './prepare.js';
-import { JOB_FORMAT, type JobRecord, type Runner } from './records.js';
+import { JOB_FORMAT, type JobRecord } from './records.js';
 import { uploadInputs } from './upload.js';
 import { storeCode } from './user-code.js';
 
 export type JobRequest = QueryRequest &
   Pick<JobRecord, 'print'> &
   Readonly<{
-    runner?: Runner;
     /** Gives the job the scratch folders of the caches and uploaded rows that it may read. */
     takeFolders?: () => string[];
     /** May refuse the job, once the locations of its tables are known. */
     checkInputs?: (inputs: readonly string[]) => Promise<void>;
   }>;
 
-/** Plans a query and stores it as a job, with its first stage ready to run. A query that is refused stores nothing. */
+/** Plans a query and stores it as a job, with its first round ready to run. A query that is refused stores nothing. */
 export async function createJob(store: CountingStore, root: string, request: JobRequest): Promise<Job> {
-  const { sql, settings, runner = 'local', print } = request;
+  const { sql, tables, settings, runner = 'local', print, destination: given } = request;
   const now = new Date();
   const paths = new JobPaths(root, newJobId(now));
-  const checkResult = request.destination && (await openDestination(store, request.destination, root, paths.id));
+  if (given) checkOptions(given);
+  const checkResult = given && (await writerOf(given).open(writerFor(store, paths.id), given, root));
   const {
     query,
     splits: planned,
     destination,
     inputs,
     warnings,
-  } = await prepareQuery(store, request, now, checkResult);
+    planning,
+  } = await prepareQuery(store, request, now, { checkResult });
   await request.checkInputs?.(inputs);
   const shipment = await request.code?.pack(JSON.stringify(query.plan));
   const splits = runner === 'local' ? planned : await uploadInputs(store, paths, planned);
-  await mapParallel([...splits], 8, ([scan, cut]) => store.write(paths.splits(scan), jsonBody(cut)));
   const record: JobRecord = {
     format: JOB_FORMAT,
     version: VERSION,
@@ -45,6 +48,7 @@ export async function createJob(store: CountingStore, root: string, request: Job
     id: paths.id,
     createdAt: now.toISOString(),
     sql,
+    tables: tables && [...tables].filter(([, { uri }]) => inputs.includes(uri)),
     query,
     settings,
     destination,
@@ -52,12 +56,27 @@ export async function createJob(store: CountingStore, root: string, request: Job
     print,
     inputs,
     warnings,
+    planning,
     code: shipment && (await storeCode(store, paths, shipment)),
     folders: request.takeFolders?.(),
     requests: store.takeRequests(),
   };
-  await store.write(paths.record('job'), jsonBody(record));
-  const job = new Job(store, paths, record);
-  await advance(job);
+  const job = Object.assign(Job.begin(store, paths, record), { request });
+  job.recallSplits(splits);
+  const first = await planRound(job);
+  // Until it is returned, no other process knows the job's id, so these need no order.
+  await mapParallel(
+    [
+      () => store.write(paths.record('job'), jsonBody(record)),
+      () => beginRound(job, 1, first),
+      ...[...splits].map(
+        ([listing, cut]) =>
+          () =>
+            job.storeSplits(listing, cut),
+      ),
+    ],
+    32,
+    (write) => write(),
+  );
   return job;
 }

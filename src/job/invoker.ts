@@ -1,9 +1,18 @@
 import type { Slice } from '../stages/slices.js';
-import type { Role } from '../stages/stage.js';
+import type { Role, Stage } from '../stages/stage.js';
+import type { Task } from '../stages/tasks.js';
+import type { JobRecord, TaskMetrics, TaskResult } from './records.js';
 
 export type FunctionName = Role | 'coordinator';
 
-/** What a mapper or a reducer is sent. All else that a task needs is in the store. */
+/** All that a worker needs to know to run one task. `tasks` is the stage's number of them. */
+export type Assignment = Pick<JobRecord, 'settings' | 'destination' | 'version' | 'duckdb'> &
+  Readonly<{ stage: Stage; task: Task; tasks: number; hasCode: boolean; countsFiles: boolean }>;
+
+/** A worker stores its result, and also returns it to a scheduler if it is small. */
+export type TaskReply = TaskMetrics & Readonly<{ result?: TaskResult }>;
+
+/** What a mapper or a reducer is sent. */
 export type TaskEvent = Readonly<{
   version: string;
   store: string;
@@ -12,6 +21,8 @@ export type TaskEvent = Readonly<{
   /** Which planning of the stage. Two drivers on a store without conditional writes may each have made one. */
   folder?: string;
   task: number;
+  /** Absent if it is too large, or if Step Functions sends the event. The worker then reads it from the store. */
+  assignment?: Assignment;
   slice?: Slice;
   /** Asks for the plan that needs the least memory and disk. Absent: on every attempt but the first. */
   lowMemory?: boolean;

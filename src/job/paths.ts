@@ -15,8 +15,7 @@ export function newJobId(now: Date): string {
 }
 
 export type Marker = 'keep' | 'cleaned' | 'cancelled';
-export type RecordName =
-  Marker | 'job' | 'success' | 'failure' | 'budget' | `${'stage' | 'seal' | 'attempts'}-${string}`;
+export type RecordName = Marker | 'job' | 'success' | 'failure' | 'budget' | `${'round' | 'attempts'}-${string}`;
 
 /** Where a job's objects are. Records are small and outlive the scratch data, so the two have separate prefixes. */
 export class JobPaths {
@@ -41,8 +40,8 @@ export class JobPaths {
     return joinUri(this.scratchFolder, ...names);
   }
 
-  splits(scan: number): string {
-    return this.scratch(`scan-${scan}.json`);
+  splits(listing: string): string {
+    return this.scratch(`scan-${listing}.json`);
   }
 
   taskList(folder: string): string {

@@ -9,10 +9,11 @@ import { readOutputFile } from '../formats/output.js';
 import { type Column, ColumnMaker, columnSql } from '../plan/expr.js';
 import { columnsOf, type ResultColumn } from '../plan/nodes.js';
 import { downloadObject } from '../store/download.js';
-import { type Job, type StageState, tasksIn } from './job.js';
+import type { Job } from './job.js';
 import type { TaskResult } from './records.js';
 import { readRuns } from './result.js';
-import { stageOf } from './stepping.js';
+import { type StageState, tasksIn } from './state.js';
+import { checkScratch, stageOf } from './stepping.js';
 
 export type Peeked = Readonly<{ columns: readonly ResultColumn[]; queries: AsyncIterable<string> }>;
 
@@ -39,6 +40,7 @@ export async function peek(
       `stage ${stageId} has no partition ${partition}; choose one from 0 to ${count - 1}`,
     );
   }
+  await checkScratch(job);
   const results = await resultsSoFar(job, state);
   const maker = ColumnMaker.after(state.stage);
   const tags = [maker.make('partition', 'INTEGER'), maker.make('side', 'VARCHAR'), maker.make('salt', 'INTEGER')];
@@ -67,7 +69,7 @@ export async function peek(
 
 async function resultsSoFar(job: Job, state: StageState): Promise<[number, TaskResult][]> {
   // Only the winners have the partitions that a stage took in from another, but they are not numbered by task.
-  if (state.seal && 'partitions' in state.stage.output) return [...(await job.winners(state.seal)).entries()];
+  if (state.seal && 'partitions' in state.stage.output) return [...(await job.winners(state.seal.winners)).entries()];
   const finished = [...(await job.finishedTasks(state))].sort((a, b) => a - b);
   if (finished.length > 0) {
     const results = await mapParallel(finished, 32, (task) => job.result(state, task));
@@ -75,7 +77,6 @@ async function resultsSoFar(job: Job, state: StageState): Promise<[number, TaskR
       (result.slices ?? [result]).map((each): [number, TaskResult] => [finished[i] ?? 0, each]),
     );
   }
-  if ((await job.state()).cleaned) throw job.scratchGone();
   throw new QueryError('NOT_READY', `stage ${state.stage.id} has written nothing yet; run "dovetail step ${job.id}"`);
 }
 
@@ -101,7 +102,7 @@ async function* batchesOf(
       return `${value === null ? 'NULL' : quoteText(value)} AS ${columnSql(column)}`;
     });
     const stored = columns.filter((column) => !inFolder(column)).map(columnSql);
-    const sql = `SELECT ${items.join(', ')} FROM ${readOutputFile(copy, present(job.record.destination))} AS part(${stored.join(', ')})`;
+    const sql = `SELECT ${items.join(', ')} FROM ${readOutputFile(copy, present(job.planned.destination))} AS part(${stored.join(', ')})`;
     yield { partition: task, salt: 0, rows: file.rows, sql };
   }
   const segments = results.flatMap(([task, { run }]) =>

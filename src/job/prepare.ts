@@ -1,145 +1,211 @@
-import { present } from '../common/errors.js';
-import { sumOf } from '../common/numbers.js';
-import { distinctNames, sameName } from '../common/quote.js';
+// From a query to a plan whose scans are cut into splits. It reads the tables' metadata, and writes nothing.
+import { present, QueryError } from '../common/errors.js';
+import { distinctNames } from '../common/quote.js';
 import { Database } from '../duckdb/database.js';
+import type { CheckResult } from '../formats/connector.js';
+import { storedTable, writerOf } from '../formats/connectors.js';
 import type { Destination } from '../formats/destination.js';
-import { fileTable } from '../formats/open-table.js';
 import type { TableSource } from '../formats/read-options.js';
-import type { Piece, Table, TextSettings } from '../formats/table.js';
-import { profitsFromBuckets } from '../plan/bucketing.js';
-import { inputsOf, mapNodes, nodesOf, type Plan, type Query, type Scan, sourcesOf } from '../plan/nodes.js';
+import {
+  DEPTHS,
+  type Depth,
+  type OpenContext,
+  SchemaSurprise,
+  type Table,
+  type TableOpener,
+} from '../formats/table.js';
+import type { Query } from '../plan/nodes.js';
+import { optimize } from '../plan/optimize.js';
+import { shareEqualSubplans } from '../plan/share-subplans.js';
 import { Binder, type View } from '../sql/binder.js';
 import { visibleFields } from '../sql/scope.js';
 import type { Settings } from '../stages/settings.js';
-import { cutSplits, type Split, splitByBucket } from '../stages/splits.js';
-import type { ObjectStore } from '../store/object-store.js';
-import { type CheckResult, optimizeFor, warningsOf, withFileSize } from './destination.js';
+import type { Split } from '../stages/splits.js';
+import type { CountingStore } from '../store/stores.js';
+import { isS3 } from '../store/uri.js';
+import type { Planning, Runner } from './records.js';
+import { cutScans, needsAllSchemas } from './scans.js';
 import type { UserCode } from './user-code.js';
 
 export type QueryRequest = Readonly<{
   /** What the job is listed as. */
   sql: string;
   view: View;
+  /** Set if the view is `sql` over these. */
+  tables?: ReadonlyMap<string, TableSource>;
   settings: Settings;
   destination?: Destination;
   /** Local files besides its tables that it is made from, such as the text of the query. */
   sources?: readonly string[];
   code?: UserCode;
-  inspector?: TextSettings['inspector'];
+  inspector?: OpenContext['inspector'];
+  runner?: Runner;
+  /** Whether the process that plans the job goes on to run it. */
+  isDriven?: boolean;
 }>;
 
 /** A query over tables of files. */
-export function sqlView(sql: string, tables: ReadonlyMap<string, TableSource>): View {
-  const views = [...tables].map(([name, source]): [string, View] => {
-    const open = fileTable(name, source);
-    return [name, (binder) => binder.scan(open)];
-  });
-  return (binder) => binder.sql(sql, new Map(views));
+export function sqlRequest(
+  sql: string,
+  tables: ReadonlyMap<string, TableSource>,
+): Pick<QueryRequest, 'sql' | 'view' | 'tables'> {
+  const views = new Map([...tables].map(([name, source]) => [name, scanView(storedTable(name, source))]));
+  return { sql, tables, view: (binder) => binder.sql(sql, views) };
 }
 
-function withQuery<T>(
-  store: ObjectStore,
-  { view, code, inspector, settings }: Pick<QueryRequest, 'view'> & Partial<QueryRequest>,
+export function scanView(open: TableOpener): View {
+  return Object.assign((binder: Binder) => binder.scan(open), { tables: () => [async () => open] });
+}
+
+/** An optimized plan, and the splits of its scans by their listings. */
+export type Prepared = Readonly<{
+  query: Query;
+  splits: ReadonlyMap<string, readonly Split[]>;
+  destination?: Destination;
+  inputs: readonly string[];
+  warnings: readonly string[];
+  planning: Planning;
+}>;
+
+export type PrepareOptions = Readonly<{ checkResult?: CheckResult; depth?: Depth }>;
+
+export function prepareQuery(
+  store: CountingStore,
+  request: QueryRequest,
   now: Date,
-  work: (query: Query, binder: Binder) => Promise<T>,
-): Promise<T> {
-  return Database.temporary(async (database) => {
-    const binder = new Binder(database, store, now.toISOString(), await code?.declare(database), {
-      inspector,
-      splitSize: settings?.splitSize,
-    });
-    const { plan, fields } = await view(binder);
-    const visible = visibleFields(fields);
-    const names = distinctNames(visible.map(({ name }) => name));
-    return work(
-      {
-        plan: binder.withDefinitions(plan),
-        result: visible.map(({ column }, i) => ({ name: present(names[i]), column })),
-      },
-      binder,
+  options: PrepareOptions = {},
+): Promise<Prepared> {
+  const { settings, sources = [], destination: given, code } = request;
+  const used = { puts: 0, gets: 0, inputBytes: 0, ms: 0, invocations: 0 };
+  const inspector: OpenContext['inspector'] = (files) => {
+    const run = request.inspector?.(files);
+    return (
+      run &&
+      (async (inspections) => {
+        const results = await run(inspections);
+        used.invocations += results.length;
+        for (const { usage } of results)
+          for (const key of ['puts', 'gets', 'inputBytes', 'ms'] as const) used[key] += usage?.[key] ?? 0;
+        return results;
+      })
     );
+  };
+  store.takeBytesRead();
+  return withQuery(store, { ...request, inspector }, now, options.depth, async (bound, binder) => {
+    const distributed = given ? writerOf(given).distribute(bound, given) : optimize(bound);
+    if (needsAllSchemas(distributed, binder.scanned)) return undefined;
+    const { query, splits } = await cutScans(
+      shareEqualSubplans({ ...distributed, userFunctions: code?.names }),
+      binder.scanned,
+      settings,
+    );
+    const tables = [...new Set(binder.scanned.values())];
+    const read = tables.flatMap(({ input }) => input ?? []);
+    const inputs = [
+      ...read,
+      ...sources.filter((uri) => read.every((input) => input.uri !== uri)).map((uri) => ({ uri, files: [] })),
+    ];
+    const planning = { ...used, inputBytes: used.inputBytes + store.takeBytesRead() };
+    return async () => ({
+      query,
+      splits,
+      destination: await options.checkResult?.({ store, database: binder.database, query, inputs }),
+      inputs: [...new Set(inputs.map(({ uri }) => uri))],
+      warnings: [...tables.flatMap((table) => table.warnings ?? []), ...(given ? writerOf(given).warnings(given) : [])],
+      planning,
+    });
   });
 }
 
 /** The names and types of a query's result. */
 export function describeQuery(
-  store: ObjectStore,
+  store: CountingStore,
   request: Pick<QueryRequest, 'view' | 'code'>,
 ): Promise<{ name: string; type: string }[]> {
-  return withQuery(store, request, new Date(), async ({ result }) =>
-    result.map(({ name, column }) => ({ name, type: column.type })),
+  return withQuery(
+    store,
+    request,
+    new Date(),
+    'schemas',
+    async ({ result }) =>
+      async () =>
+        result.map(({ name, column }) => ({ name, type: column.type })),
   );
 }
 
-/** An optimized plan, and the splits of each of its scans by scan id. */
-export type Prepared = Readonly<{
-  query: Query;
-  splits: ReadonlyMap<number, readonly Split[]>;
-  destination?: Destination;
-  inputs: readonly string[];
-  warnings: readonly string[];
-}>;
+/** What one planning opens its tables with, apart from the depth. */
+export function openContext(
+  store: CountingStore,
+  database: Database,
+  request: Partial<QueryRequest>,
+): Omit<OpenContext, 'depth'> {
+  const { tables, isDriven, runner = 'local', inspector, settings } = request;
+  const done = new Map<string, Promise<unknown>>();
+  const mayPlanAgain = tables !== undefined || (isDriven === true && runner !== 'stepfunctions');
+  return {
+    store,
+    database,
+    inspector,
+    splitSize: settings?.splitSize,
+    // Local files are uploaded for Lambda, and so must all be known.
+    mayLeaveUnread: (uri) => mayPlanAgain && (runner === 'local' || isS3(uri)),
+    once<T>(key: string, work: () => Promise<T>) {
+      if (!done.has(key)) done.set(key, work());
+      return done.get(key) as Promise<T>;
+    },
+  };
+}
 
-/** Plans a query against its tables. It reads their metadata and writes nothing. */
-export function prepareQuery(
-  store: ObjectStore,
-  request: QueryRequest,
+const MAY_BE_FOR_LACK_OF_SCHEMA = ['UNKNOWN_COLUMN', 'BAD_QUERY', 'BAD_DATA'];
+
+/**
+ * Binds a query, at first to the schemas of a few files of each table. If that proves too little, which `work` may say by
+ * returning nothing, it is bound again to more. `work` otherwise returns its last step, whose failure is final.
+ */
+function withQuery<T>(
+  store: CountingStore,
+  request: Pick<QueryRequest, 'view'> & Partial<QueryRequest>,
   now: Date,
-  checkResult?: CheckResult,
-): Promise<Prepared> {
-  const { settings, sources = [] } = request;
-  return withQuery(store, request, now, async (compiled, binder) => {
-    const query = optimizeFor(compiled, request.destination);
-    const tables = [...new Set(binder.scanned.values())];
-    const inputs = [...tables.flatMap(({ input }) => input ?? []), ...sources.map((uri) => ({ uri, files: [] }))];
-    const destination = await checkResult?.({ store, database: binder.database, result: query.result, inputs });
-    const warnings = [
-      ...tables.flatMap((table) => table.warnings ?? []),
-      ...(request.destination ? warningsOf(request.destination) : []),
-    ];
-    const splits = new Map<number, Split[]>();
-    const sized = new Map<Plan, Scan>();
-    for (const scan of sourcesOf(query.plan).filter((source) => source.kind === 'scan')) {
-      const table = present(binder.scanned.get(scan.id));
-      const pieces = await piecesOf(scan, query.plan, table);
-      const buckets = bucketsOf(scan, query.plan, table);
-      const cut =
-        buckets && table.buckets
-          ? splitByBucket(pieces, table.buckets.count)
-          : cutSplits(pieces, scan.columns, settings);
-      splits.set(scan.id, cut);
-      const stored = { bytes: sumOf(pieces, (piece) => piece.fetched), format: pieces[0]?.part.format };
-      sized.set(scan, { ...scan, stored, rows: sumOf(pieces, (piece) => piece.rows), splits: cut.length, buckets });
+  first: Depth = 'sample',
+  work: (query: Query, binder: Binder) => Promise<(() => Promise<T>) | undefined>,
+): Promise<T> {
+  return Database.temporary(async (database) => {
+    const [context, folds] = [openContext(store, database, request), await request.code?.declare(database)];
+    const opened = new Map<TableOpener, Promise<Table>>();
+    for (let depth = first; ; ) {
+      const binder = new Binder({ ...context, depth }, opened, now.toISOString(), folds);
+      const outcome = await bind(request.view, binder)
+        .then((query) => work(query, binder))
+        .then(
+          (finish) => ({ finish, error: undefined }),
+          (error: unknown) => ({ finish: undefined, error }),
+        );
+      // No table is still being opened when the database closes.
+      await binder.rest();
+      const tables = await Promise.all(
+        [...opened].map(async ([open, table]) => ({ open, table: await table.catch(() => undefined) })),
+      );
+      if (outcome.finish) return outcome.finish();
+      const { error } = outcome;
+      const sampled = tables.filter(({ table }) => table?.isSampled);
+      const isCurable =
+        !error ||
+        error instanceof SchemaSurprise ||
+        (error instanceof QueryError && MAY_BE_FOR_LACK_OF_SCHEMA.includes(error.code));
+      if (!isCurable || sampled.length === 0) throw error;
+      for (const { open } of sampled) opened.delete(open);
+      depth = error instanceof SchemaSurprise ? 'files' : present(DEPTHS[DEPTHS.indexOf(depth) + 1]);
     }
-    return {
-      query: { ...query, plan: mapNodes(query.plan, (node) => sized.get(node) ?? node) },
-      splits,
-      destination: destination && withFileSize(destination, query),
-      inputs: [...new Set(inputs.map(({ uri }) => uri))],
-      warnings,
-    };
   });
 }
 
-/** A bucketed table is read a bucket to a task only where that can spare a shuffle. */
-function bucketsOf(scan: Scan, plan: Plan, { buckets }: Table): Scan['buckets'] {
-  const keys = buckets?.keys.flatMap((name) => scan.columns.filter((column) => sameName(column.name, name))) ?? [];
-  return buckets && keys.length === buckets.keys.length && profitsFromBuckets(plan, keys)
-    ? { keys, sorted: buckets.sorted }
-    : undefined;
-}
-
-/** Leaves out what the filter above a scan rules out, and what a LIMIT above it would never reach. */
-async function piecesOf(scan: Scan, plan: Plan, table: Table): Promise<Piece[]> {
-  const parentOf = (child: Plan) => nodesOf(plan).find((node) => inputsOf(node).includes(child));
-  let parent = parentOf(scan);
-  const pieces = await table.pieces(scan.columns, parent?.kind === 'filter' ? parent.conditions : []);
-  while (parent?.kind === 'project') parent = parentOf(parent);
-  if (parent?.kind !== 'limit' || parent.count === undefined) return pieces;
-  let missing = parent.count + parent.offset;
-  return pieces.filter(({ rows }) => {
-    const isNeeded = missing > 0;
-    missing -= rows;
-    return isNeeded;
-  });
+async function bind(view: View, binder: Binder): Promise<Query> {
+  binder.openAhead(view);
+  const { plan, fields } = await view(binder);
+  const visible = visibleFields(fields);
+  const names = distinctNames(visible.map(({ name }) => name));
+  return {
+    plan: binder.withDefinitions(plan),
+    result: visible.map(({ column }, i) => ({ name: present(names[i]), column })),
+  };
 }

@@ -2,15 +2,18 @@
 import type { ErrorCode } from '../common/errors.js';
 import type { Destination } from '../formats/destination.js';
 import type { OutputFile } from '../formats/output.js';
+import type { TableSource } from '../formats/read-options.js';
 import type { Counted } from '../plan/exchange.js';
 import type { Plan, Query } from '../plan/nodes.js';
 import type { ShuffleOutput } from '../stages/count.js';
 import type { Settings } from '../stages/settings.js';
 import type { Stage } from '../stages/stage.js';
+import type { Reusable } from '../stages/stage-registry.js';
+import type { Task } from '../stages/tasks.js';
 import type { Requests } from '../store/object-store.js';
 
-/** The version of these records and of the segments that they point to. */
-export const JOB_FORMAT = 1;
+/** The version of these records and of the segments that they point to. `format-1.ts` reads the first. */
+export const JOB_FORMAT = 2;
 
 export const RUNNERS = ['local', 'lambda', 'stepfunctions'] as const;
 export type Runner = (typeof RUNNERS)[number];
@@ -23,6 +26,8 @@ export type JobRecord = Readonly<{
   id: string;
   createdAt: string;
   sql: string;
+  /** If `sql` is a query over files, its tables, so that any process can plan it again. */
+  tables?: readonly (readonly [name: string, source: TableSource])[];
   query: Query;
   settings: Settings;
   /** Without one, the result stays in the store for the caller to read. */
@@ -39,22 +44,44 @@ export type JobRecord = Readonly<{
   code?: string;
   /** Other scratch folders that it reads, and that go with its own. */
   folders?: readonly string[];
+  planning?: Planning;
+  requests: Requests;
+}>;
+
+/** `inputBytes` were read of the tables. The rest is what workers did, which is to inspect text. */
+export type Planning = Readonly<Record<'inputBytes' | 'ms' | 'invocations' | 'puts' | 'gets', number>>;
+
+/** A sealed stage's winning results: the list itself if it is short, or else its name under the scratch folder. */
+export type Winners = string | readonly TaskResult[];
+
+/**
+ * Seals one round and plans the next. It is all that the next needs, so a job never rests on a mix of two drivers'
+ * plannings. The last record of a job has no stages.
+ */
+export type RoundRecord = Readonly<{
+  seals: readonly SealRecord[];
+  /** For each stage before this round, by its place in the job. */
+  earlier: readonly Winners[];
+  stages: readonly StageRecord[];
+  /** The plan that is left once the stages have run; absent for the last. */
+  rest?: Plan;
+  reusable: readonly Reusable[];
+  /** Set once the query has been planned again, from all of its tables' files. */
+  revision?: Pick<JobRecord, 'query' | 'destination'>;
+  planning?: Planning;
   requests: Requests;
 }>;
 
 export type StageRecord = Readonly<{
   stage: Stage;
-  /** The stage that must follow, if this is the first level of a two-level shuffle. */
-  combining?: Stage;
-  /** The plan that is left once this stage has run; absent for the last. */
-  rest?: Plan;
-  /** For each stage before it, the winners that its plan rests on. */
-  earlier: readonly string[];
   /** The stage's folder under the job's scratch folder. Its name is random, so two plannings never share one. */
   folder: string;
   /** Where each task starts in the folder's task list, and last, where the list ends. */
   taskOffsets: readonly number[];
-  requests: Requests;
+  /** The tasks themselves, if they are few. The folder then has no list, unless a worker needs one. */
+  tasks?: readonly Task[];
+  /** Set if it is not the job's own, which a revision has replaced. */
+  destination?: Destination;
 }>;
 
 export type TaskMetrics = Readonly<{
@@ -78,19 +105,22 @@ export type StepTimes = Readonly<Record<'fetchMs' | 'computeMs' | 'uploadMs', nu
 
 /** What one attempt made. A task that was run in slices or waves has their results, and their metrics added up. */
 export type TaskResult = ShuffleOutput &
-  Readonly<{ metrics: TaskMetrics; files?: readonly OutputFile[]; slices?: readonly TaskResult[] }>;
+  Readonly<{
+    metrics: TaskMetrics;
+    files?: readonly OutputFile[];
+    slices?: readonly TaskResult[];
+    /** Set, in place of any output, if the task met a file that its plan does not allow for. It says how. */
+    surprise?: string;
+  }>;
 
-/** Fixes a stage's winners. Later stages and the commit read only the results that it names. */
+/** What a stage did. Later stages and the commit read only the results that were sealed with it. */
 export type SealRecord = Readonly<{
   /** That of the planning which it seals. */
   folder: string;
-  /** The object, under the job's scratch folder, that lists the winning results. */
-  winners: string;
   tasks: readonly TaskMetrics[];
   /** How many objects those tasks wrote rows to. Absent: one for each task that had rows. */
   objects?: number;
   counted: Counted;
-  requests: Requests;
 }>;
 
 /** `replacedFiles` is absent if the driver that made the commit died before it could say. */

@@ -1,10 +1,10 @@
 import { messageOf } from '../common/errors.js';
-import { indexes } from '../common/numbers.js';
+import { indexes, KB } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { VERSION } from '../common/version.js';
 import { maxSlices, type Slice } from '../stages/slices.js';
-import { jsonBody, readJson } from '../store/json.js';
-import type { TaskEvent } from './invoker.js';
+import { jsonBody } from '../store/json.js';
+import type { TaskEvent, TaskReply } from './invoker.js';
 import type { Job } from './job.js';
 import { addMetrics } from './metrics.js';
 import type { StageRecord, TaskMetrics, TaskResult } from './records.js';
@@ -12,6 +12,8 @@ import { type Retrying, withRetries } from './retry.js';
 
 /** Each time a task is cut, it is cut this many times finer. */
 const SLICING = 4;
+/** Far below Lambda's limit, since a larger event takes longer to send than its task does to read. */
+export const MAX_ASSIGNMENT_BYTES = 512 * KB;
 
 export function taskEvent(job: Job, { stage, folder }: StageRecord, task: number): TaskEvent {
   return { version: VERSION, store: job.paths.root, job: job.id, stage: stage.id, folder, task, attempt: 1 };
@@ -40,7 +42,7 @@ export class TaskRunner {
       event: TaskEvent,
       signal: AbortSignal | undefined,
       isBackup: boolean,
-    ) => Promise<TaskMetrics>,
+    ) => Promise<TaskReply>,
   ) {}
 
   run(retrying: Retrying): Promise<TaskMetrics> {
@@ -51,19 +53,28 @@ export class TaskRunner {
   /** One more attempt. A backup runs beside another. */
   async attempt(signal?: AbortSignal, isBackup = false): Promise<TaskMetrics> {
     const { job, record, task, slices: of, lowMemory } = this;
-    const event = { ...taskEvent(job, record, task), attempt: ++this.attempts, lowMemory };
-    if (of === 1) return this.invoke(event, signal, isBackup);
+    const known = job.knownTask(record, task);
+    const event = {
+      ...taskEvent(job, record, task),
+      assignment: known && job.assignment(record, known),
+      attempt: ++this.attempts,
+      lowMemory,
+    };
+    if (of === 1) {
+      const { result, ...metrics } = await this.invoke(event, signal, isBackup);
+      job.noteResult(record, task, result);
+      return metrics;
+    }
     const all = indexes(of).map((index): Slice => ({ index, of }));
     await mapParallel(all, SLICING, async (slice) => {
       const name = `${slice.index} of ${of}`;
       if (!this.finished.has(name)) await this.invoke({ ...event, slice }, signal, isBackup);
       this.finished.add(name);
     });
-    const slices = await mapParallel(all, 16, (slice) =>
-      readJson<TaskResult>(job.store, job.paths.result(record.folder, task, slice)),
-    );
+    const slices = await mapParallel(all, 16, (slice) => job.result(record, task, slice));
     const result: TaskResult = { metrics: addMetrics(slices.map(({ metrics }) => metrics)), slices };
-    await job.store.create(job.paths.result(record.folder, task), jsonBody(result));
+    const isFirst = await job.store.create(job.paths.result(record.folder, task), jsonBody(result));
+    job.noteResult(record, task, isFirst ? result : undefined);
     return result.metrics;
   }
 

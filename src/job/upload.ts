@@ -4,9 +4,9 @@ import { mapParallel } from '../common/parallel.js';
 import { filesOf, type Split } from '../stages/splits.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import { baseName, isS3 } from '../store/uri.js';
-import type { JobPaths } from './paths.js';
+import { type JobPaths, randomName } from './paths.js';
 
-type Splits = ReadonlyMap<number, readonly Split[]>;
+type Splits = ReadonlyMap<string, readonly Split[]>;
 
 /** Copies the local files that the splits read into the job's scratch folder, and points the splits at the copies. */
 export async function uploadInputs(store: ObjectStore, paths: JobPaths, splits: Splits): Promise<Splits> {
@@ -15,9 +15,11 @@ export async function uploadInputs(store: ObjectStore, paths: JobPaths, splits: 
     files.filter(({ uri }) => !isS3(uri)),
     ({ uri }) => uri,
   );
+  // A job that is planned again must not replace the copies that its first plan names.
+  const batch = randomName();
   const copies = new Map<string, ObjectInfo>();
   await mapParallel(local, 4, async (file, index) => {
-    const uri = paths.scratch('inputs', String(index), baseName(file.uri));
+    const uri = paths.scratch('inputs', `${batch}-${index}`, baseName(file.uri));
     await store.copy(file, uri);
     const [copy, original] = await Promise.all([store.head(uri), store.head(file.uri)]);
     if (!copy || original?.etag !== file.etag) {

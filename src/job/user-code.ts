@@ -9,6 +9,8 @@ import type { Job } from './job.js';
 import type { JobPaths } from './paths.js';
 
 export type UserCode = Readonly<{
+  /** What the functions are called in SQL. */
+  names: readonly string[];
   /** Registers the functions so that DuckDB can type them, and returns the user's aggregates by folded name. */
   declare(database: Database): Promise<ReadonlyMap<string, Fold>>;
   /** The functions that are named in `plan`, as the workers will get them. Nothing if there are none. */

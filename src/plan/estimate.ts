@@ -19,8 +19,8 @@ import { nominalWidth } from './types.js';
 import { columnUnder } from './value-tests.js';
 
 /**
- * A plan's rows, and the bytes that they would take in a worker's memory. It steers only speed: every decision that
- * rests on it is made again from counted sizes once the stage below it has run.
+ * A plan's rows, and the bytes that they would take in a worker's memory. It steers only speed. A choice of
+ * strategy or of partitions waits for the counted sizes of the stages below it; the order of joins does not.
  */
 export function estimate(plan: Plan): Size {
   const rows = Math.ceil(estimateRows(plan));
@@ -28,10 +28,11 @@ export function estimate(plan: Plan): Size {
   return { rows, bytes: plan.kind === 'exchange' ? Math.max(bytes, plan.size.bytes) : bytes };
 }
 
-/** Whether `estimate` knows the rows from a count or a file's size, with no guess at what an operator lets through. */
+/** Whether `estimate` knows the rows from a count, with no guess at what an operator lets through. */
 export function isKnown(plan: Plan): boolean {
   if (plan.kind === 'exchange') return plan.isCounted;
-  return plan.kind === 'scan' || plan.kind === 'oneRow' || (plan.kind === 'project' && isKnown(plan.input));
+  if (plan.kind === 'scan') return !plan.isEstimated;
+  return plan.kind === 'oneRow' || (plan.kind === 'project' && isKnown(plan.input));
 }
 
 export function rowWidth(columns: readonly Column[]): number {

@@ -14,6 +14,8 @@ export type Exchange = Counted &
     read: 'partitions' | 'splits' | 'grid' | 'whole' | 'broadcast';
     /** Reads only the rows of these partitions that have not been set apart under a hot key. */
     only?: readonly number[];
+    /** If the stage was planned for an equal part of the query: the id that each column has there. */
+    storedAs?: Readonly<Record<number, number>>;
     /** One more column, which numbers the rows in the same way for every reader. */
     rowId?: Column;
   }>;
@@ -70,10 +72,11 @@ export type GroupedPartitioning = Readonly<{
   partitions: number;
 }>;
 
-export type TypedKey = Readonly<{ expr: Expr; type: string }>;
+/** With `listsValues`, the key's values are wanted too, if they are few. */
+export type TypedKey = Readonly<{ expr: Expr; type: string; listsValues?: boolean }>;
 
-/** The ends are the values as text. */
-export type KeyRange = TypedKey & Readonly<{ least: string; greatest: string }>;
+/** The values are as text. A key that is always null has no ends. */
+export type KeyRange = TypedKey & Readonly<{ least?: string; greatest?: string; values?: readonly string[] }>;
 
 /** Asks tasks to look for frequent keys, and to write their rows apart from the rest of their partitions, salted. */
 export type Salting = Readonly<{

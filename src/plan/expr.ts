@@ -24,6 +24,10 @@ export type Statistics = Readonly<{
   least?: number;
   /** How many different values there are. */
   distinct?: number;
+  /** Whether its values name folders, so that a condition on it spares opening files. */
+  isPartitionKey?: boolean;
+  /** Whether each row group has about the whole span, so that no range rules any out. */
+  isScattered?: boolean;
 }>;
 
 export type Literal = Readonly<{ kind: 'literal'; sql: string }>;
@@ -177,6 +181,14 @@ function printOperation(op: Operation['op'], [first, ...rest]: string[]): string
     default:
       return `(${[first, ...rest].join(` ${op} `)})`;
   }
+}
+
+/** Gives the columns anywhere in some JSON other ids. Those that are not listed keep theirs. */
+export function renumber<T>(value: T, ids: Readonly<Record<number, number>> | undefined): T {
+  if (!ids) return value;
+  return JSON.parse(JSON.stringify(value), (_, inner) =>
+    inner?.kind === 'column' ? { ...inner, id: ids[inner.id] ?? inner.id } : inner,
+  );
 }
 
 /** Hands out column ids. */

@@ -1,4 +1,4 @@
-import type { HotKey } from './exchange.js';
+import type { HotKey, TypedKey } from './exchange.js';
 import type { BySide, JoinType, Side } from './nodes.js';
 
 export type JoinStrategy = 'broadcast' | 'hash' | 'merge' | 'nested-loop';
@@ -12,6 +12,8 @@ export type JoinMethod = Readonly<{
   /** The sides whose rows are stored in ascending order of the keys, nulls last, so that a merge need not sort them. */
   sorted?: readonly Side[];
   grid?: Grid;
+  /** Keys of the build side that each task measures, to skip what they rule out of the other side. */
+  measure?: readonly TypedKey[];
 }>;
 
 /** What earlier stages have settled about a join that has not run yet. */

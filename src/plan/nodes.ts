@@ -1,6 +1,7 @@
 import type { Exchange } from './exchange.js';
 import { type Column, columnsIn, type Expr } from './expr.js';
 import type { JoinMethod, JoinProgress } from './join-method.js';
+import type { UserFunctionNames } from './properties.js';
 
 /** A query as readonly JSON. The same nodes describe the whole query and the fragment of it that one stage runs. */
 export type Plan =
@@ -22,7 +23,7 @@ export type Plan =
   | Ref;
 
 /** A plan and what its result is called. A column may appear in the result more than once. */
-export type Query = Readonly<{ plan: Plan; result: readonly ResultColumn[] }>;
+export type Query = Readonly<{ plan: Plan; result: readonly ResultColumn[]; userFunctions?: UserFunctionNames }>;
 export type ResultColumn = Readonly<{ name: string; column: Column }>;
 
 export type Size = Readonly<{ rows: number; bytes: number }>;
@@ -32,18 +33,34 @@ export type Scan = Readonly<{
   kind: 'scan';
   id: number;
   table: string;
+  /** Scans of one table have the same. */
+  tableId?: number;
   columns: readonly Column[];
-  /** Of what is left to read: counted for Parquet, and estimated from the file size for text. */
+  /** Of what is left to read. They are counted, unless `isEstimated`. */
   rows: number;
+  isEstimated?: boolean;
   /** The bytes to fetch, and what they are stored as; known once the files are cut into splits. */
-  stored?: Readonly<{ bytes: number; format?: string }>;
+  stored?: Readonly<{ bytes: number; format?: string; files?: number }>;
   /** How many tasks read it; known once the files are cut into splits. */
   splits: number;
+  /** The name that the splits are stored under, which is the same for equal splits. Absent: the scan's id. */
+  listing?: string;
+  /** The first of the stored splits that it reads, if it leaves some to an earlier stage. */
+  firstSplit?: number;
+  /** Set while its files are unlisted, since the keys of a join may yet rule most of them out. */
+  deferred?: Deferred;
+  /** Set if every task reads all of it, as the small side of a join. */
+  read?: 'broadcast';
+  /** Names in the query that no known file of the table has. A file that has one would change what the query means. */
+  unknownNames?: readonly string[];
   /** Set if each split is one bucket of a bucketed table. */
   buckets?: Readonly<{ keys: readonly Column[]; sorted: boolean }>;
   /** Conditions learnt while the job runs. Row groups that they rule out are skipped; rows are not filtered. */
   bounds?: readonly Expr[];
 }>;
+
+/** `options` and `version` are the table's as it was opened. `conditions` are those of the filter above the scan. */
+export type Deferred = Readonly<{ uri: string; options: object; version: string; conditions: readonly Expr[] }>;
 
 /** The input of a SELECT without FROM. */
 export type OneRow = Readonly<{ kind: 'oneRow' }>;
@@ -134,6 +151,8 @@ export type Union = Readonly<{
   inputs: readonly Plan[];
   outputs: readonly Readonly<{ column: Column; from: readonly Column[] }>[];
   isDivided?: boolean;
+  /** Set if the inputs are successive batches of the rows below a limit. */
+  isBatched?: boolean;
 }>;
 
 /** Computes `definition` once, for every `ref` with this id in `input`, whose rows it emits. */
@@ -313,6 +332,24 @@ export type Source = Scan | Exchange;
 /** The nodes that read stored rows. A task's inputs are listed in this order. */
 export function sourcesOf(plan: Plan): Source[] {
   return nodesOf(plan).filter((node) => node.kind === 'scan' || node.kind === 'exchange');
+}
+
+/** Whether every task reads all of this source. */
+export function isBroadcastSource(source: Source | undefined): boolean {
+  return source?.read === 'broadcast';
+}
+
+/** The side of a join that every task holds whole, if it has one. */
+export function replicatedSide({ type, method, ...sides }: Join): Side | undefined {
+  const sources = method && mayReplicate(type, method.build) ? sourcesOf(sides[method.build]) : [];
+  return sources.length > 0 && sources.every(isBroadcastSource) ? method?.build : undefined;
+}
+
+/** The nodes that see only one task's share of their rows: all but those in the replicated side of a join. */
+export function dividedNodes(plan: Plan): Plan[] {
+  const side = plan.kind === 'join' ? replicatedSide(plan) : undefined;
+  const inputs = plan.kind === 'join' && side ? [plan[otherSide(side)]] : inputsOf(plan);
+  return [...inputs.flatMap(dividedNodes), plan];
 }
 
 export function ascending(expr: Expr, type: string): SortKey {

@@ -21,11 +21,13 @@ import { pushFilterThroughUnnest } from './rules/push-filter-through-unnest.js';
 import { pushFilterThroughWindow } from './rules/push-filter-through-window.js';
 import { pushJoinCondition } from './rules/push-join-condition.js';
 import { pushSemiJoin } from './rules/push-semi-join.js';
+import { skipLimitZero } from './rules/skip-limit-zero.js';
 
 /** Rewrites one node, or returns that same object. */
 export type Rule = (node: Plan) => Plan;
 
 const SIMPLIFY: readonly Rule[] = [
+  skipLimitZero,
   mergeFilters,
   factorOr,
   narrowOuterJoin,

@@ -1,9 +1,12 @@
+import { shorten } from '../common/printable.js';
 import { quoteName } from '../common/quote.js';
 import { allOf, type Expr, exprSql, exprText, sequence } from './expr.js';
 import { type AggregateCall, inputsOf, type Join, type Plan, type SortKey, type WindowCall } from './nodes.js';
 
 /** The column that numbers a Bloom filter's words. */
 export const BLOOM_WORD = 'Bloom word';
+
+const MAX_BOUNDS_LENGTH = 300;
 
 type Printer = (expr: Expr) => string;
 
@@ -68,8 +71,16 @@ function label(plan: Plan): string {
   switch (plan.kind) {
     case 'scan': {
       const buckets = plan.buckets ? `, by bucket of ${listText(plan.buckets.keys)}` : '';
-      const bounds = plan.bounds ? `, skipping row groups unless ${exprText(allOf(plan.bounds))}` : '';
-      return `scan ${plan.table} (${listText(plan.columns)})${buckets}${bounds}`;
+      const bounds = plan.bounds
+        ? `, skipping row groups unless ${shorten(exprText(allOf(plan.bounds)), MAX_BOUNDS_LENGTH)}`
+        : '';
+      const who =
+        plan.read === 'broadcast'
+          ? ', whole in each task'
+          : plan.deferred
+            ? ', listed once the keys of a join are known'
+            : '';
+      return `scan ${plan.table} (${listText(plan.columns)})${who}${buckets}${bounds}`;
     }
     case 'exchange':
       return `read stage ${plan.stage}${plan.read === 'broadcast' ? ', broadcast' : ''}`;

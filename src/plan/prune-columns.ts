@@ -1,5 +1,6 @@
 import type { Column } from './expr.js';
 import { columnsUsedBy, keepColumns, mapInputs, nodesOf, type Plan } from './nodes.js';
+import { propertiesOf } from './properties.js';
 
 /** A plan that emits only the `wanted` columns, and in which no node emits a column that is not needed above it. */
 export function pruneColumns(plan: Plan, wanted: readonly Column[]): Plan {
@@ -12,8 +13,7 @@ export function pruneColumns(plan: Plan, wanted: readonly Column[]): Plan {
   const ids = new Set(wanted.map(({ id }) => id));
   const node = dropOutputs(plan, ids);
   if (node.kind === 'window' && node.calls.length === 0) return pruneColumns(node.input, wanted);
-  const passesInput = !['project', 'aggregate', 'union', 'mapPartitions'].includes(node.kind);
-  const needed = [...(passesInput ? wanted : []), ...columnsUsedBy(node)];
+  const needed = [...(propertiesOf(node).passesColumns ? wanted : []), ...columnsUsedBy(node)];
   // A limit stays directly above its sort, where the two run as a top-N.
   if (node.kind === 'limit' && node.input.kind === 'sort') {
     const input = mapInputs(node.input, (below) => pruneColumns(below, [...needed, ...columnsUsedBy(node.input)]));

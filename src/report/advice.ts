@@ -74,7 +74,7 @@ function hidingExpr(condition: Expr): Expr | undefined {
 }
 
 const readsWhole = ({ stored, rows, columns }: Scan) =>
-  stored?.format === 'parquet' && rows >= MIN_ROWS && rows === columns[0]?.origin?.rows;
+  stored?.format?.startsWith('parquet') && rows >= MIN_ROWS && rows === columns[0]?.origin?.rows;
 
 const uncoverColumn: Adviser = ({ fragment }) =>
   nodesOf(fragment).flatMap((node) => {

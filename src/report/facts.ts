@@ -1,11 +1,11 @@
 import { present } from '../common/errors.js';
 import { readAttempts } from '../job/attempt-log.js';
-import { coordinatorRequests, type Job } from '../job/job.js';
+import type { Job } from '../job/job.js';
 import type { AttemptRecord, JobRecord } from '../job/records.js';
+import { type Overhead, overheadOf } from '../job/state.js';
 import type { SkewCounts } from '../plan/exchange.js';
 import type { Join, Plan } from '../plan/nodes.js';
 import type { Stage } from '../stages/stage.js';
-import type { Requests } from '../store/object-store.js';
 import { jobStats, type StageStats, type Stats } from './stats.js';
 
 /** A stage's figures, its plan, and its backups and failed attempts. */
@@ -15,7 +15,7 @@ export type StageFacts = StageStats &
 
 /** All that a report tells. It comes from the job's records, which outlast its shuffle data. */
 export type Facts = Omit<Stats, 'stages'> &
-  Readonly<{ record: JobRecord; stages: readonly StageFacts[]; endedAt?: string; coordinator: Requests }>;
+  Readonly<{ record: JobRecord; stages: readonly StageFacts[]; endedAt?: string; coordinator: Overhead }>;
 
 export async function gatherFacts(job: Job): Promise<Facts> {
   const stats = await jobStats(job);
@@ -35,7 +35,7 @@ export async function gatherFacts(job: Job): Promise<Facts> {
     };
   });
   const { endedAt } = state.success ?? state.failure ?? {};
-  return { ...stats, record: job.record, stages, endedAt, coordinator: coordinatorRequests(job, state) };
+  return { ...stats, record: job.record, stages, endedAt, coordinator: overheadOf(job.record, state) };
 }
 
 /** One of the query's own joins, run on partitions. */

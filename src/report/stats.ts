@@ -1,16 +1,19 @@
 import { indexes, sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
-import { coordinatorRequests, type Job, type JobState, type StageState, tasksIn } from '../job/job.js';
+import type { Job } from '../job/job.js';
+import { NOT_RUN } from '../job/metrics.js';
 import type { TaskMetrics } from '../job/records.js';
+import { type JobState, type Overhead, overheadOf, type StageState, tasksIn } from '../job/state.js';
 import type { JoinStrategy } from '../plan/join-method.js';
 import { estimateUsd, type Usage } from '../stages/cost.js';
 import { outputText } from '../stages/explain.js';
 import type { Settings } from '../stages/settings.js';
 import { isBroadcast, isShuffle, methodsOf, type Role, roleOf } from '../stages/stage.js';
-import type { Requests } from '../store/object-store.js';
 
 export type StageStats = Readonly<{
   id: number;
+  /** The stages of one round run at the same time. */
+  round: number;
   role: Role;
   sealed: boolean;
   joins: readonly JoinStrategy[];
@@ -38,28 +41,22 @@ export type Stats = Readonly<{
   >;
 }>;
 
-const NOT_RUN: TaskMetrics = {
-  rowsIn: 0,
-  rowsOut: 0,
-  attempts: 0,
-  ms: 0,
-  startedAt: 0,
-  inputBytes: 0,
-  bytesOut: 0,
-  puts: 0,
-  gets: 0,
-};
-
-/** What some tasks, and some requests besides, are billed for. */
-export function usageOf(tasks: readonly TaskMetrics[], { workerMemory }: Settings, besides?: Requests): Usage {
+/** What some tasks, and a job's overhead besides, are billed for. */
+export function usageOf(tasks: readonly TaskMetrics[], { workerMemory }: Settings, besides?: Overhead): Usage {
   const total = (figure: 'ms' | 'attempts' | 'puts' | 'gets') => sumOf(tasks, (task) => task[figure]);
   const [puts, gets] = [total('puts') + (besides?.puts ?? 0), total('gets') + (besides?.gets ?? 0)];
-  return { ms: total('ms'), invocations: total('attempts'), puts, gets, memoryBytes: workerMemory };
+  return {
+    ms: total('ms') + (besides?.ms ?? 0),
+    invocations: total('attempts') + (besides?.invocations ?? 0),
+    puts,
+    gets,
+    memoryBytes: workerMemory,
+  };
 }
 
 export async function jobStats(job: Job): Promise<Stats> {
   const state = await job.state();
-  const stages = await mapParallel(state.stages, 1, (stage) => stageStats(job, stage));
+  const stages = await mapParallel(state.stages, 8, (stage) => stageStats(job, stage));
   const tasksWhere = (test: (stage: StageState) => boolean) =>
     state.stages.flatMap((stage, i) => (test(stage) ? (stages[i]?.tasks ?? []) : []));
   const all = tasksWhere(() => true);
@@ -67,16 +64,20 @@ export async function jobStats(job: Job): Promise<Stats> {
   const broadcasting = tasksWhere(({ stage }) => isBroadcast(stage));
   const objectsOf = (stage: StageState) =>
     stage.seal?.objects ?? tasksWhere((each) => each === stage).filter((task) => task.bytesOut > 0).length;
-  const usage = usageOf(all, job.record.settings, coordinatorRequests(job, state));
+  const overhead = overheadOf(job.record, state);
+  const usage = usageOf(all, job.record.settings, overhead);
   return {
     job: job.id,
-    state: stateOf(state, usage.invocations > 0),
+    state: stateOf(
+      state,
+      all.some(({ attempts }) => attempts > 0),
+    ),
     error: state.success ? undefined : state.failure?.message,
     warnings: job.record.warnings?.length ? job.record.warnings : undefined,
     replacedFiles: job.record.destination?.mode.startsWith('overwrite') ? state.success?.replacedFiles : undefined,
     stages,
     totals: {
-      inputBytes: sumOf(all, (task) => task.inputBytes),
+      inputBytes: overhead.inputBytes + sumOf(all, (task) => task.inputBytes),
       shuffleRows: sumOf(shuffling, (task) => task.rowsOut),
       shuffleBytes: sumOf(shuffling, (task) => task.bytesOut),
       shuffleObjects: sumOf(state.stages, (each) => (isShuffle(each.stage) ? objectsOf(each) : 0)),
@@ -99,6 +100,7 @@ async function stageStats(job: Job, state: StageState): Promise<StageStats> {
   const metrics = await job.metrics(state);
   return {
     id: stage.id,
+    round: state.round,
     role: roleOf(stage),
     sealed: seal !== undefined,
     joins: methodsOf(stage).map((method) => method.strategy),

@@ -15,7 +15,7 @@ export function joinsText(joins: StageStats['joins']): string[] {
 
 /** `tasks` may leave out those of the `count` that have not finished. */
 export function stageLine(
-  { id, role, joins, writes, tasks }: Omit<StageStats, 'sealed' | 'reasons'>,
+  { id, role, joins, writes, tasks }: Omit<StageStats, 'round' | 'sealed' | 'reasons'>,
   count = tasks.length,
   failures = 0,
 ): string {

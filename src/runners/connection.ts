@@ -5,7 +5,7 @@ import { clamp, formatBytes, GB, MB } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { VERSION } from '../common/version.js';
 import type { Destination } from '../formats/destination.js';
-import type { TextSettings } from '../formats/table.js';
+import type { OpenContext } from '../formats/table.js';
 import type { Inspected, Inspection } from '../formats/text/inspect.js';
 import type { Invoker } from '../job/invoker.js';
 import type { Job } from '../job/job.js';
@@ -60,13 +60,13 @@ export class Connection {
     return { workers: options.workers ?? deployment.workers, workerMemory, isRemote: true };
   }
 
-  /** Starts local workers for a new job ahead of need, so that they load while it is planned. */
+  /** Starts a local worker for a new job ahead of need, so that it loads while it is planned. */
   warmUp(): void {
     if ((this.options.runner ?? 'local') === 'local') this.localInvoker(this.workers()).warmUp();
   }
 
   /** Has the workers of a new job inspect its text files, if they can reach them. */
-  readonly inspector: TextSettings['inspector'] = (files) => {
+  readonly inspector: OpenContext['inspector'] = (files) => {
     const isLocal = (this.options.runner ?? 'local') === 'local';
     if (!isLocal && !files.every(({ uri }) => isS3(uri))) return undefined;
     return async (inspections) => {
@@ -106,6 +106,7 @@ export class Connection {
     try {
       const execution = await runner.start(job);
       if (!detach) await runner.wait(execution, watching.signal, progressPoller(job, watching));
+      if (!detach) await job.state();
     } finally {
       runner.close();
     }

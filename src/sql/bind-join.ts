@@ -1,5 +1,6 @@
 import { QueryError, suggest } from '../common/errors.js';
 import { mapInOrder } from '../common/lists.js';
+import { SchemaSurprise, UNKNOWN_COLUMNS } from '../formats/table.js';
 import { freeColumns } from '../plan/correlation.js';
 import { columnsIn, type Expr, operation, usesOnly } from '../plan/expr.js';
 import {
@@ -30,6 +31,8 @@ export async function joinRelations(
   context: BindContext,
 ): Promise<Relation> {
   const { left, right } = sides;
+  if (on.natural && SIDES.some((side) => sides[side].fields.some(({ name }) => name === UNKNOWN_COLUMNS.name)))
+    throw new SchemaSurprise('a natural join needs every column of its tables');
   const shared = (on.natural ? commonNames(sides) : on.using).map((name) =>
     bySide((side) => usingField(sides[side], name, side)),
   );

@@ -2,12 +2,11 @@ import { present, QueryError } from '../common/errors.js';
 import { mapInOrder } from '../common/lists.js';
 import { foldName } from '../common/quote.js';
 import { type Database, DuckError } from '../duckdb/database.js';
-import type { Table, TableOpener, TextSettings } from '../formats/table.js';
+import type { OpenContext, Table, TableOpener } from '../formats/table.js';
 import { estimate } from '../plan/estimate.js';
 import { ColumnMaker, type Expr, operation } from '../plan/expr.js';
 import { columnsOf, type Fold, type JoinHint, type JoinType, type Plan, type Ref } from '../plan/nodes.js';
 import { optimize } from '../plan/optimize.js';
-import type { ObjectStore } from '../store/object-store.js';
 import type { SelectAst } from './ast.js';
 import { bindExpr } from './bind-expr.js';
 import { joinRelations } from './bind-join.js';
@@ -23,7 +22,14 @@ import { unionOf } from './set-operations.js';
 import { Typer } from './typer.js';
 
 /** Rows that are not planned until they are needed. Each call gives columns with new ids. */
-export type View = (binder: Binder) => Promise<Relation>;
+export type View = ((binder: Binder) => Promise<Relation>) &
+  /** The tables that it is sure to scan, which can then be opened side by side. */
+  Readonly<{ tables?: () => readonly (() => Promise<TableOpener>)[] }>;
+
+/** Says that `view` scans whatever its `inputs` do. */
+export function viewOver(inputs: readonly View[], view: View): View {
+  return Object.assign(view, { tables: () => [...new Set(inputs.flatMap((input) => input.tables?.() ?? []))] });
+}
 
 export type JoinOn = Readonly<{
   using?: readonly string[];
@@ -37,17 +43,19 @@ export type JoinOn = Readonly<{
 export class Binder {
   /** The table of each scan, by its id. */
   readonly scanned = new Map<number, Table>();
-  private readonly opened = new Map<TableOpener, Promise<Table>>();
+  readonly database: Database;
+  private readonly ahead: Promise<unknown>[] = [];
   private readonly definitions: Plan[] = [];
   private readonly base: BindContext;
 
   constructor(
-    readonly database: Database,
-    private readonly store: ObjectStore,
+    private readonly context: OpenContext,
+    private readonly opened: Map<TableOpener, Promise<Table>>,
     startedAt: string,
     folds: ReadonlyMap<string, Fold> = new Map(),
-    private readonly text: TextSettings = {},
   ) {
+    const { database } = context;
+    this.database = database;
     const [typer, columns, scan] = [new Typer(database), new ColumnMaker(), (open: TableOpener) => this.scan(open)];
     this.base = {
       database,
@@ -64,10 +72,29 @@ export class Binder {
   }
 
   async scan(open: TableOpener): Promise<Relation> {
-    if (!this.opened.has(open)) this.opened.set(open, open(this.store, this.database, this.text));
-    const table = await present(this.opened.get(open));
+    const table = await this.open(open);
     this.scanned.set(this.scanned.size + 1, table);
-    return scanOf(table, this.scanned.size, this.base.columns);
+    return scanOf(table, { id: this.scanned.size, tableId: [...this.opened.keys()].indexOf(open) }, this.base.columns);
+  }
+
+  /** Begins to open a view's tables. A failure is reported when the table is scanned. */
+  openAhead({ tables }: View): void {
+    for (const make of tables?.() ?? [])
+      this.ahead.push(
+        make()
+          .then((open) => this.open(open))
+          .catch(() => undefined),
+      );
+  }
+
+  /** Resolves once no table is being opened any more. */
+  async rest(): Promise<void> {
+    await Promise.all(this.ahead);
+  }
+
+  private open(open: TableOpener): Promise<Table> {
+    if (!this.opened.has(open)) this.opened.set(open, open(this.context));
+    return present(this.opened.get(open));
   }
 
   /** A whole SELECT. `parameters` has the SQL of each one's value, by its number or name. */
@@ -78,7 +105,10 @@ export class Binder {
   ): Promise<Relation> {
     const tables = new Map([...views].map(([name, view]) => [name, () => view(this)]));
     const values = new Map([...parameters].map(([name, value]) => [foldName(name), value]));
-    return asMistake(compileSql(text, tables, { ...this.base, parameters: values, refuse: refusalIn(text) }));
+    const openAhead = (name: string) => this.openAhead(present(views.get(name)));
+    return asMistake(
+      compileSql(text, tables, { ...this.base, parameters: values, refuse: refusalIn(text) }, openAhead),
+    );
   }
 
   /** A SELECT without FROM, over `input`. A column that only passes through keeps its table's name. */

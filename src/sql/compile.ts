@@ -12,10 +12,16 @@ import { parseQuery } from './parse.js';
 import { type Relation, visibleFields } from './scope.js';
 
 /** Binds a whole query. Of the `tables` that it may name, only those that it does name are opened. */
-export async function compileSql(sql: string, tables: BindContext['tables'], base: BindContext): Promise<Relation> {
+export async function compileSql(
+  sql: string,
+  tables: BindContext['tables'],
+  base: BindContext,
+  openAhead: (name: string) => void,
+): Promise<Relation> {
   const { database } = base;
   const { ast, text } = await parseQuery(database, sql, base.folds);
   const named = [...tablesNamed(ast, [...tables.keys()])];
+  named.forEach(openAhead);
   const standIns: string[] = [];
   for (const [name, bind] of tables) {
     if (!named.includes(name)) continue;

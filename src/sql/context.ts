@@ -2,7 +2,7 @@ import { QueryError } from '../common/errors.js';
 import type { Database } from '../duckdb/database.js';
 import type { Table, TableOpener } from '../formats/table.js';
 import { type ColumnMaker, columnsIn, type Expr } from '../plan/expr.js';
-import type { Fold, Plan, Ref } from '../plan/nodes.js';
+import type { Fold, Plan, Ref, Scan } from '../plan/nodes.js';
 import type { Located } from './ast.js';
 import { positionAfter } from './position.js';
 import type { Relation } from './scope.js';
@@ -53,13 +53,13 @@ export function refusalIn(sql: string): BindContext['refuse'] {
   };
 }
 
-export function scanOf(table: Table, id: number, maker: ColumnMaker): Relation {
-  const columns = table.fields.map(({ name, type, width, span, least, distinct }) => ({
+export function scanOf(table: Table, ids: Pick<Scan, 'id' | 'tableId'>, maker: ColumnMaker): Relation {
+  const columns = table.fields.map(({ name, type, width, ...statistics }) => ({
     ...maker.make(name, type, width),
-    origin: { scan: id, rows: table.rows, span, least, distinct },
+    origin: { scan: ids.id, rows: table.rows, ...statistics },
   }));
   return {
-    plan: { kind: 'scan', id, table: table.name, columns, rows: table.rows, splits: 1 },
+    plan: { kind: 'scan', ...ids, table: table.name, columns, rows: table.rows, splits: 1 },
     fields: columns.map((column) => ({ name: column.name, table: table.name, column })),
   };
 }

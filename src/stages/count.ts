@@ -16,6 +16,12 @@ import { mergeSamples } from './sample.js';
 /** One end of a range: the value as text, and its sort key in hex. */
 export type RangeEnd = Readonly<{ text: string; order: string }>;
 
+/** A key's ends, and its values if they were wanted and few. `none`: it is always null. `unknown`: its ends are too long to keep. */
+export type Measured =
+  Readonly<{ least: RangeEnd; greatest: RangeEnd; values?: readonly string[] }> | 'none' | 'unknown';
+
+export const MAX_LISTED_VALUES = 2000;
+
 /** What a task wrote and what it learnt of those rows. A task with no rows to pass on has no `run`. */
 export type ShuffleOutput = Readonly<{
   run?: SegmentRun;
@@ -23,8 +29,8 @@ export type ShuffleOutput = Readonly<{
   sample?: readonly string[];
   /** The keys that it set apart, and others that it saw often. The rows of the latter are an estimate. */
   keys?: readonly Readonly<{ key: HotKey; rows: number; isApart: boolean }>[];
-  /** For each measured key: its ends, `none` if it is always null, or `unknown` if they are too long to keep. */
-  ranges?: readonly (Readonly<{ least: RangeEnd; greatest: RangeEnd }> | 'none' | 'unknown')[];
+  /** One for each measured key. */
+  ranges?: readonly Measured[];
 }>;
 
 const rowsIn = ({ run }: ShuffleOutput) => sumOf(run?.segments ?? [], (segment) => segment.rows);
@@ -42,7 +48,12 @@ export function countOutputs(outputs: readonly ShuffleOutput[], partitioning?: P
     skew: partitioning?.kind === 'hash' && partitioning.salting ? countSkew(outputs, partitioning) : undefined,
     ranges:
       partitioning && 'measure' in partitioning
-        ? partitioning.measure?.flatMap((key, i) => mergeRanges(outputs, key, i))
+        ? partitioning.measure?.flatMap((key, i) =>
+            mergeRanges(
+              outputs.filter(({ run }) => run).map((output) => output.ranges?.[i] ?? 'unknown'),
+              key,
+            ),
+          )
         : undefined,
   };
 }
@@ -78,12 +89,12 @@ function countSkew(outputs: readonly ShuffleOutput[], { partitions, salting }: H
   return { partitionRows, keys };
 }
 
-function mergeRanges(outputs: readonly ShuffleOutput[], key: TypedKey, index: number): KeyRange[] {
-  const ranges = outputs.filter(({ run }) => run).map((output) => output.ranges?.[index] ?? 'unknown');
-  if (ranges.includes('unknown')) return [];
-  const ends = ranges
-    .flatMap((range) => (typeof range === 'string' ? [] : [range.least, range.greatest]))
-    .sort((a, b) => (a.order < b.order ? -1 : 1));
-  const [least, greatest] = [ends[0], ends.at(-1)];
-  return least && greatest ? [{ ...key, least: least.text, greatest: greatest.text }] : [];
+/** The range of a key over the rows of several tasks, if it is known. */
+export function mergeRanges(measured: readonly Measured[], key: TypedKey): KeyRange[] {
+  if (measured.includes('unknown')) return [];
+  const ranges = measured.filter((range) => typeof range !== 'string');
+  const ends = ranges.flatMap((range) => [range.least, range.greatest]).sort((a, b) => (a.order < b.order ? -1 : 1));
+  const values = [...new Set(ranges.flatMap((range) => range.values ?? []))];
+  const isListed = ranges.every((range) => range.values) && values.length <= MAX_LISTED_VALUES;
+  return [{ ...key, least: ends[0]?.text, greatest: ends.at(-1)?.text, values: isListed ? values : undefined }];
 }

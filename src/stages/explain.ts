@@ -5,15 +5,19 @@ import { exprText } from '../plan/expr.js';
 import type { Query } from '../plan/nodes.js';
 import { listText, orderSql, planLines } from '../plan/print.js';
 import { type Forecast, forecast } from './forecast.js';
-import { nextStage } from './next-stage.js';
+import { afterRound, nextRound, type Remainder } from './next-round.js';
 import type { Settings } from './settings.js';
 import { isShuffle, roleOf, type Stage, type Target } from './stage.js';
 
-/** The stages that a query would run as if every estimate came true. */
-export function expectedStages(query: Query, settings: Settings, target?: Target): Stage[] {
-  const cuts = [nextStage(query, undefined, settings, target)];
-  while (cuts.at(-1)?.rest) cuts.push(nextStage(query, cuts.at(-1), settings, target));
-  return cuts.map(({ stage }) => stage);
+/** The rounds that a query would run as if every estimate came true. */
+export function expectedRounds(query: Query, settings: Settings, target?: Target): (readonly Stage[])[] {
+  const rounds: (readonly Stage[])[] = [];
+  for (let remainder: Remainder = { plan: query.plan, stages: 0, reusable: [] }; ; ) {
+    const { rest, ...round } = nextRound(query, remainder, settings, target);
+    rounds.push(round.stages);
+    if (!rest) return rounds;
+    remainder = afterRound({ ...round, rest }, new Map());
+  }
 }
 
 const PURPOSES: Readonly<Record<PlainPartitioning['purpose'], string>> = {
@@ -43,13 +47,17 @@ export function outputText({ output }: Stage): string {
   }
 }
 
-export function explainStages(stages: readonly Stage[], settings: Settings): string {
+export function explainRounds(rounds: readonly (readonly Stage[])[], settings: Settings): string {
+  const stages = rounds.flat();
   const forecasts = forecast(stages, settings);
   const blocks = stages.map((stage, i) => {
     const { tasks, rowsOut, inputBytes, bytesOut } = present(forecasts[i]);
     const read = inputBytes > 0 ? `${formatBytes(inputBytes)} of tables in, ` : '';
+    const others = present(rounds.find((round) => round.includes(stage))).filter((other) => other !== stage);
+    const beside =
+      others.length > 0 ? `, beside stage${others.length > 1 ? 's' : ''} ${others.map(({ id }) => id).join(', ')}` : '';
     return [
-      `Stage ${stage.id}: ${formatCount(tasks, roleOf(stage))}, writing ${outputText(stage)}`,
+      `Stage ${stage.id}: ${formatCount(tasks, roleOf(stage))}, writing ${outputText(stage)}${beside}`,
       ...planLines(stage.fragment).map((line) => `  ${line}`),
       ...stage.notes.map((note) => `  note: ${note}`),
       `  estimate: ${read}${formatCount(rowsOut, 'row')} out (${formatBytes(bytesOut)})`,

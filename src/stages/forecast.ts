@@ -1,26 +1,29 @@
 // What a stage would take on Lambda, before it has run. The rates are those of the joins in docs/performance.md.
 import { MB, sumOf } from '../common/numbers.js';
 import { estimate } from '../plan/estimate.js';
-import { type Source, sourcesOf } from '../plan/nodes.js';
+import { isBroadcastSource, type Source, sourcesOf } from '../plan/nodes.js';
 import { estimateUsd } from './cost.js';
 import type { Settings } from './settings.js';
 import { taskCount } from './sizing.js';
-import { readsBroadcast } from './slices.js';
 import type { Stage } from './stage.js';
 
 /** What rows take in the store, as a share of their bytes in memory. */
 const STORED_SHARE = 0.22;
 /** Bytes in memory that a task reads or writes in a millisecond, and stored bytes that it moves in one. */
 const [COMPUTED_PER_MS, MOVED_PER_MS] = [300_000, 78_000];
-const TASK = { ms: 100, gets: 4, puts: 2 };
-const COORDINATOR = { gets: 4, puts: 10 };
+const TASK = { ms: 100, gets: 1, puts: 2 };
+const COORDINATOR = { gets: 1, puts: 4 };
 const [BYTES_PER_GET, BYTES_PER_PUT] = [8 * MB, 64 * MB];
 
 export type Forecast = Readonly<Record<'tasks' | 'rowsOut' | 'inputBytes' | 'bytesOut' | 'usd', number>>;
 
 /** One for each stage. */
 export function forecast(stages: readonly Stage[], settings: Settings): Forecast[] {
-  const combined = new Set(stages.filter(({ output }) => output.kind === 'grouped').map(({ id }) => id + 1));
+  const combined = new Set(
+    stages
+      .filter(({ fragment }) => fragment.kind === 'exchange' && fragment.partitioning.kind === 'grouped')
+      .map(({ id }) => id),
+  );
   return stages.map((stage) => forecastStage(stage, combined, settings));
 }
 
@@ -29,7 +32,7 @@ function forecastStage({ fragment }: Stage, combined: ReadonlySet<number>, setti
   const [tasks, sources, out] = [taskCount(fragment, settings), sourcesOf(fragment), estimate(fragment)];
   const storedBytes = (source: Source) =>
     source.kind === 'scan' ? (source.stored?.bytes ?? 0) : estimate(source).bytes * STORED_SHARE;
-  const copies = (source: Source) => (readsBroadcast(source) ? tasks : 1);
+  const copies = (source: Source) => (isBroadcastSource(source) ? tasks : 1);
   const fetched = sumOf(sources, (source) => copies(source) * storedBytes(source));
   const computed = sumOf(sources, (source) => copies(source) * estimate(source).bytes) + out.bytes;
   const bytesOut = out.bytes * STORED_SHARE;

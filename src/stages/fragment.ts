@@ -1,3 +1,4 @@
+import { present } from '../common/errors.js';
 import { estimate } from '../plan/estimate.js';
 import type { Exchange, Partitioning } from '../plan/exchange.js';
 import type { ColumnMaker, Expr } from '../plan/expr.js';
@@ -5,6 +6,8 @@ import { columnsOf, mapNodes, type Plan } from '../plan/nodes.js';
 import type { Settings } from './settings.js';
 import { gridOf, taskCount } from './sizing.js';
 import type { Stage } from './stage.js';
+import type { StageRegistry } from './stage-registry.js';
+import { groupingOf } from './two-level.js';
 
 /** How a fragment's rows are shared out among its tasks. */
 export type Distribution =
@@ -16,16 +19,22 @@ export type Distribution =
 /** A part of the plan that tasks can run as it stands. More can still be fused on top. */
 export type Fragment = Readonly<{ kind: 'fragment'; plan: Plan; distribution: Distribution }>;
 
-/** A part of the plan that must wait for a stage. `rest` is that part with the stage's output in the stage's place. */
-export type Blocked = Readonly<{ kind: 'blocked'; stage: Stage; rest: Plan }>;
+/**
+ * A part of the plan that must wait for stages. `rest` is that part with each stage's output in the stage's place. There
+ * may be no `stages`, if it waits for one that another part of the plan has asked for.
+ */
+export type Blocked = Readonly<{ kind: 'blocked'; stages: readonly Stage[]; rest: Plan }>;
 
 export type Lowered = Fragment | Blocked;
 
 export type Lowering = Readonly<{
   settings: Settings;
-  /** The id of the stage that is being looked for. */
-  stageId: number;
   columns: ColumnMaker;
+  stages: StageRegistry;
+  /** Set while trying whether all that is left of the query can be one task. */
+  isOneTask: boolean;
+  /** Whether computing this plan a second time could give other rows, or call the user's code again. */
+  hasEffects(plan: Plan): boolean;
   lower(plan: Plan): Lowered;
 }>;
 
@@ -36,21 +45,27 @@ export function fragment(plan: Plan, distribution: Distribution): Fragment {
   return { kind: 'fragment', plan, distribution };
 }
 
-/** Ends a stage: `plan` runs and writes its rows in `partitioning`, and `above` is what remains to be done with them. */
+/** Ends a stage: `plan` runs and writes its rows so partitioned, and `above` is what remains to be done with them. */
 export function endStage(
   plan: Plan,
-  partitioning: Partitioning,
-  { stageId, settings }: Pick<Lowering, 'stageId' | 'settings'>,
+  wanted: Partitioning,
+  lowering: Lowering,
   above: (exchange: Exchange) => Plan,
 ): Blocked {
+  const { settings } = lowering;
+  const grouping = groupingOf(plan, wanted, settings);
+  const partitioning = grouping?.partitioning ?? wanted;
+  const { stage, ...stored } = lowering.stages.add(plan, partitioning, !lowering.hasEffects(plan));
   const exchange: Exchange = {
     kind: 'exchange',
-    stage: stageId,
+    stage: stored.id,
     columns: columnsOf(plan),
     partitioning,
-    isCounted: false,
+    storedAs: stored.storedAs,
+    isCounted: stored.counted !== undefined,
     size: { rows: estimate(plan).rows, bytes: 0 },
     objects: taskCount(plan, settings),
+    ...stored.counted,
     read:
       partitioning.kind === 'hash' || partitioning.kind === 'range'
         ? 'partitions'
@@ -58,17 +73,25 @@ export function endStage(
           ? 'whole'
           : 'splits',
   };
-  return {
-    kind: 'blocked',
-    stage: { id: stageId, fragment: plan, output: partitioning, notes: [] },
-    rest: above(exchange),
-  };
+  return withNotes({ kind: 'blocked', stages: stage ? [stage] : [], rest: above(exchange) }, grouping?.reason);
 }
 
 export function withNotes(blocked: Blocked, ...notes: (string | undefined)[]): Blocked {
+  const given = notes.filter((note) => note !== undefined);
+  return { ...blocked, stages: blocked.stages.map((stage) => ({ ...stage, notes: [...stage.notes, ...given] })) };
+}
+
+/** Waits for all the stages that some parts of a plan need. `rebuild` is given what remains of each part. */
+export function together(
+  parts: readonly Plan[],
+  lowered: readonly Lowered[],
+  rebuild: (rests: Plan[]) => Plan,
+): Blocked {
+  const rests = lowered.map((each, i) => (each.kind === 'blocked' ? each.rest : present(parts[i])));
   return {
-    ...blocked,
-    stage: { ...blocked.stage, notes: [...blocked.stage.notes, ...notes.filter((note) => note !== undefined)] },
+    kind: 'blocked',
+    stages: lowered.flatMap((each) => (each.kind === 'blocked' ? each.stages : [])),
+    rest: rebuild(rests),
   };
 }
 

@@ -1,7 +1,7 @@
 import { estimate } from '../plan/estimate.js';
 import { literal } from '../plan/expr.js';
 import type { Repartition } from '../plan/nodes.js';
-import { afterInput, endStage, type Lowered, type Lowering } from './fragment.js';
+import { afterInput, asSingle, endStage, type Lowered, type Lowering } from './fragment.js';
 import { partitionsFor, taskCount } from './sizing.js';
 
 /** Differs from row to row, so its hash deals them out evenly. */
@@ -12,6 +12,8 @@ export function lowerRepartition(node: Repartition, lowering: Lowering): Lowered
   return afterInput(node, lowering, (input) => {
     const partitions = node.partitions ?? partitionsFor(estimate(input.plan).bytes, settings);
     if (node.onlyMerges && taskCount(input.plan, settings) <= partitions) return input;
+    const single = node.partitions === undefined && partitions === 1 && asSingle(input, settings);
+    if (single) return single;
     const partitioning = node.onlyMerges
       ? ({ kind: 'plain', purpose: 'blocks', tasks: partitions } as const)
       : ({

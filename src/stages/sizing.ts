@@ -2,7 +2,7 @@ import { clamp, formatBytes, formatCount, GB, MB, sumOf } from '../common/number
 import { estimate } from '../plan/estimate.js';
 import type { Exchange } from '../plan/exchange.js';
 import type { Grid } from '../plan/join-method.js';
-import { nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
+import { isBroadcastSource, nodesOf, type Plan, type Scan, sourcesOf } from '../plan/nodes.js';
 import type { Settings } from './settings.js';
 import { variantsOf } from './variants.js';
 
@@ -55,7 +55,7 @@ export type Sharing = Readonly<{ tasks: number; reason?: string }>;
 /** How many tasks share out a fragment's rows, apart from those of a grid. */
 export function shareOut(fragment: Plan, settings: Settings): Sharing {
   const sources = sourcesOf(fragment);
-  const scan = sources.find((source) => source.kind === 'scan');
+  const scan = sources.find((source): source is Scan => source.kind === 'scan' && !isBroadcastSource(source));
   if (scan) return { tasks: scan.splits };
   const divided = sources.filter(
     (source): source is Exchange =>

@@ -1,7 +1,8 @@
 import { InternalError } from '../common/errors.js';
+import { readerOf } from '../formats/connectors.js';
 import type { Part } from '../formats/table.js';
-import { columnsIn } from '../plan/expr.js';
-import { nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
+import { dividedNodes, isBroadcastSource, sourcesOf } from '../plan/nodes.js';
+import { propertiesOf } from '../plan/properties.js';
 import { mergeParts } from './splits.js';
 import type { Stage } from './stage.js';
 import { planOfTask, type Task, type TaskInput } from './tasks.js';
@@ -9,36 +10,11 @@ import { planOfTask, type Task, type TaskInput } from './tasks.js';
 /** One of `of` equal shares of a task that was too much for one invocation. */
 export type Slice = Readonly<{ index: number; of: number }>;
 
-const piecesOf = (parts: readonly Part[]): Part[] =>
-  parts.flatMap((part): Part[] =>
-    part.format === 'parquet' ? part.rowGroups.map((group) => ({ ...part, rowGroups: [group] })) : [part],
-  );
-
-/** Whether the node gives the right rows over any share of its input. */
-function isRowWise(node: Plan): boolean {
-  if (node.kind === 'join')
-    return [node.left, node.right].some((side) => side.kind === 'exchange' && side.read === 'broadcast');
-  if (node.kind === 'aggregate') return node.phase === 'partial';
-  if (node.kind === 'exchange') return node.read === 'broadcast' || (node.read === 'splits' && !node.only);
-  return ['scan', 'filter', 'project', 'unnest'].includes(node.kind);
-}
-
-/** Whether it gives the right rows over any finer partitions by the same keys. */
-function isKeyWise(node: Plan): boolean {
-  if (node.kind === 'exchange')
-    return (
-      node.read === 'broadcast' ||
-      (node.read === 'partitions' &&
-        node.partitioning.kind === 'hash' &&
-        !node.partitioning.fixed &&
-        columnsIn(...node.partitioning.keys).length > 0)
-    );
-  return ['filter', 'project', 'unnest', 'join', 'aggregate', 'window'].includes(node.kind);
-}
+const piecesOf = (parts: readonly Part[]): Part[] => parts.flatMap((part) => readerOf(part).divide?.(part) ?? [part]);
 
 /** How a task can be cut: by its pieces of input, or by a second hash of its keys. A sort, for one, cannot be. */
 export function cutOf(stage: Stage, task: Task): 'pieces' | 'keys' | undefined {
-  const nodes = nodesOf(planOfTask(stage.fragment, task));
+  const nodes = dividedNodes(planOfTask(stage.fragment, task));
   if (stage.output.kind === 'files' && stage.output.isSingle) return undefined;
   // Later stages find a Bloom filter's words and a grid's marks by their task.
   if (
@@ -46,10 +22,8 @@ export function cutOf(stage: Stage, task: Task): 'pieces' | 'keys' | undefined {
     (stage.output.kind === 'plain' && (stage.output.purpose === 'bloom' || stage.output.purpose === 'marks'))
   )
     return undefined;
-  if (nodes.every(isRowWise)) return 'pieces';
-  return nodes.every(isKeyWise) && nodes.some((node) => node.kind === 'exchange' && node.read === 'partitions')
-    ? 'keys'
-    : undefined;
+  if (nodes.every((node) => propertiesOf(node).isRowWise)) return 'pieces';
+  return nodes.every((node) => propertiesOf(node).isKeyWise) ? 'keys' : undefined;
 }
 
 /** The most slices that a task can be cut into. */
@@ -57,11 +31,9 @@ export function maxSlices(stage: Stage, task: Task): number {
   const cut = cutOf(stage, task);
   if (cut !== 'pieces') return cut ? Infinity : 1;
   const sources = sourcesOf(planOfTask(stage.fragment, task));
-  const input = task.inputs.find((_, i) => !readsBroadcast(sources[i]));
+  const input = task.inputs.find((_, i) => !isBroadcastSource(sources[i]));
   return Math.max(1, input?.kind === 'files' ? piecesOf(input.parts).length : (input?.runs.length ?? 1));
 }
-
-export const readsBroadcast = (source: Plan | undefined) => source?.kind === 'exchange' && source.read === 'broadcast';
 
 export function sliceTask(stage: Stage, task: Task, slice: Slice): Task {
   const cut = cutOf(stage, task);
@@ -73,7 +45,7 @@ export function sliceTask(stage: Stage, task: Task, slice: Slice): Task {
       Math.floor((items.length * (slice.index + 1)) / slice.of),
     );
   const inputs = task.inputs.map((input, i): TaskInput => {
-    if (readsBroadcast(sources[i])) return input;
+    if (isBroadcastSource(sources[i])) return input;
     if (input.kind === 'files') return { ...input, parts: mergeParts(share(piecesOf(input.parts))) };
     return cut === 'keys' ? { ...input, slice } : { ...input, runs: share(input.runs) };
   });

@@ -1,5 +1,6 @@
-import { groupBy, runsOf } from '../common/lists.js';
+import { groupBy } from '../common/lists.js';
 import { indexes, KB, sumOf } from '../common/numbers.js';
+import { readerOf } from '../formats/connectors.js';
 import type { Part, Piece } from '../formats/table.js';
 import { rowWidth } from '../plan/estimate.js';
 import type { Column } from '../plan/expr.js';
@@ -11,12 +12,17 @@ import { packEvenly, packUpTo, tasksFor } from './sizing.js';
 export type Split = readonly Part[];
 
 /** The requests for a piece take about as long as reading this much more. */
-const PIECE_COST = 128 * KB;
+export const PIECE_COST = 128 * KB;
+
+/** What it takes to read a piece, as bytes in memory. */
+export function costOf(columns: readonly Column[]): (piece: Piece) => number {
+  const width = rowWidth(columns);
+  return (piece) => Math.max(piece.fetched, piece.rows * width) + PIECE_COST;
+}
 
 /** Packs a table's pieces into splits, keeping their order. There is always one, so that every stage has a task. */
 export function cutSplits(pieces: readonly Piece[], columns: readonly Column[], settings: Settings): Split[] {
-  const width = rowWidth(columns);
-  const cost = (piece: Piece) => Math.max(piece.fetched, piece.rows * width) + PIECE_COST;
+  const cost = costOf(columns);
   const packed =
     settings.splitSize === undefined
       ? packEvenly(pieces, cost, tasksFor(sumOf(pieces, cost), settings))
@@ -31,15 +37,14 @@ export function splitByBucket(pieces: readonly Piece[], buckets: number): Split[
 
 /** Neighbouring pieces of one file become one part, which takes fewer requests. */
 export function mergeParts(parts: readonly Part[]): Part[] {
-  const follows = (a: Part, b: Part) =>
-    'file' in a && 'file' in b && a.file.uri === b.file.uri && (!('to' in a && 'from' in b) || a.to === b.from);
-  return runsOf(parts, follows).map((run) => {
-    const [first, last = first] = [run[0], run.at(-1)];
-    if ('to' in first && 'to' in last) return { ...first, to: last.to };
-    return first.format === 'parquet'
-      ? { ...first, rowGroups: run.flatMap((part) => (part.format === 'parquet' ? part.rowGroups : [])) }
-      : first;
-  });
+  const merged: Part[] = [];
+  for (const part of parts) {
+    const before = merged.at(-1);
+    const joined = before?.format === part.format ? readerOf(part).join?.(before, part) : undefined;
+    if (joined) merged[merged.length - 1] = joined;
+    else merged.push(part);
+  }
+  return merged;
 }
 
 /** The user's files that some splits read. */

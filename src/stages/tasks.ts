@@ -6,11 +6,13 @@ import type { Exchange } from '../plan/exchange.js';
 import type { Cell } from '../plan/join-method.js';
 import {
   bySide,
+  isBroadcastSource,
   type Join,
   type JoinType,
   mapNodes,
   nodesOf,
   type Plan,
+  type Scan,
   SIDES,
   type Source,
   sourcesOf,
@@ -44,11 +46,13 @@ export type Task = Readonly<{
   joinType?: JoinType;
 }>;
 
-/** Each scan's splits by scan id, and what each task of a finished stage wrote by stage id. */
+/** Each scan's splits by `listingOf` it, and what each task of a finished stage wrote by stage id. */
 export type Stored = Readonly<{
-  splits: ReadonlyMap<number, readonly Split[]>;
+  splits: ReadonlyMap<string, readonly Split[]>;
   runs: ReadonlyMap<number, readonly (SegmentRun | undefined)[]>;
 }>;
+
+export const listingOf = ({ listing, id }: Scan) => listing ?? String(id);
 
 /** The finished stages that a fragment's tasks read. */
 export function stagesRead(fragment: Plan): number[] {
@@ -107,7 +111,10 @@ function planVariant(fragment: Plan, stored: Stored, settings: Settings): Task[]
   const inputOf = (source: Source, cell: Cell): TaskInput => {
     const side = SIDES.find((candidate) => gridJoin[candidate] === source);
     // Any other source is a broadcast.
-    if (!side) return { kind: 'segments', runs: source.kind === 'exchange' ? allRuns(source) : [] };
+    if (!side)
+      return source.kind === 'exchange'
+        ? { kind: 'segments', runs: allRuns(source) }
+        : { kind: 'files', parts: splitsOf(source, stored).flat() };
     const block = cell[side];
     if (block === undefined) return { kind: 'segments', runs: [] };
     const runs = present(blocks[side][cell.group]?.[block]);
@@ -148,6 +155,11 @@ function marksOf({ marks }: Cell, stored: Stored) {
   );
 }
 
+function splitsOf(scan: Scan, stored: Stored): Split[] {
+  const { firstSplit = 0, splits } = scan;
+  return present(stored.splits.get(listingOf(scan))).slice(firstSplit, firstSplit + splits);
+}
+
 type RunsOf = (exchange: Exchange) => readonly SegmentRun[];
 
 function shareSources(sources: readonly Source[], stored: Stored, runsOf: RunsOf, count: number): Task[] {
@@ -157,7 +169,8 @@ function shareSources(sources: readonly Source[], stored: Stored, runsOf: RunsOf
   const groups = groupPartitions(partitioned, runsOf, count);
   const shares = sources.map((source): TaskInput[] => {
     if (source.kind === 'scan') {
-      return present(stored.splits.get(source.id)).map((parts, bucket) => ({
+      const splits = splitsOf(source, stored);
+      return (isBroadcastSource(source) ? [splits.flat()] : splits).map((parts, bucket) => ({
         kind: 'files',
         parts,
         ...(source.buckets && { bucket }),

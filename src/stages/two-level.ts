@@ -4,12 +4,11 @@ import { groupBy } from '../common/lists.js';
 import { formatCount } from '../common/numbers.js';
 import { bytesOf, type SegmentRun } from '../formats/segment.js';
 import { estimate } from '../plan/estimate.js';
-import type { GroupedPartitioning } from '../plan/exchange.js';
-import { sourcesOf } from '../plan/nodes.js';
+import type { GroupedPartitioning, Partitioning } from '../plan/exchange.js';
+import { type Plan, sourcesOf } from '../plan/nodes.js';
 import { estimateUsd } from './cost.js';
 import type { Settings } from './settings.js';
 import { packEvenly, taskCount, tasksFor } from './sizing.js';
-import type { Stage } from './stage.js';
 
 /** The coordinator holds a record of each segment, at about 700 bytes. */
 const MAX_SEGMENTS = 1e6;
@@ -19,10 +18,11 @@ const COMBINED_BYTES_PER_MS = 100_000;
 export type Grouping = Readonly<{ partitioning: GroupedPartitioning; reason: string }>;
 
 /** The first level of a stage's shuffle, if it should have two. */
-export function groupingOf({ fragment, output }: Stage, settings: Settings): Grouping | undefined {
+export function groupingOf(fragment: Plan, output: Partitioning, settings: Settings): Grouping | undefined {
   const { twoLevel: choice } = settings;
   if (choice === 'off' || (output.kind !== 'hash' && output.kind !== 'range') || output.partitions < 2)
     return undefined;
+  if (fragment.kind === 'exchange' && fragment.partitioning.kind === 'grouped') return undefined;
   // A stage that rewrites some partitions takes in the rest of the earlier output, which is already split.
   if (sourcesOf(fragment).some((source) => source.kind === 'exchange' && source.only)) return undefined;
   const groups = Math.round(Math.sqrt(output.partitions));

@@ -2,10 +2,10 @@
 import { groupBy } from '../common/lists.js';
 import { indexes, sumOf } from '../common/numbers.js';
 import { rowWidth } from '../plan/estimate.js';
-import { type Source, sourcesOf } from '../plan/nodes.js';
+import { isBroadcastSource, type Source, sourcesOf } from '../plan/nodes.js';
 import type { Settings } from './settings.js';
 import { packEvenly, taskBytes } from './sizing.js';
-import { cutOf, maxSlices, readsBroadcast, sliceTask } from './slices.js';
+import { cutOf, maxSlices, sliceTask } from './slices.js';
 import type { Stage } from './stage.js';
 import { keepSegments, planOfTask, type Task, type TaskInput } from './tasks.js';
 
@@ -24,10 +24,10 @@ export function wavesOf(stage: Stage, task: Task, tasks: number, settings: Setti
   const bytesWhere = (test: (source: Source) => boolean) =>
     sumOf(sources.filter(test), (source) => bytesOf(source, task.inputs[sources.indexOf(source)]));
   // Every wave builds the hash table of a broadcast again.
-  const least = Math.max(minWaveBytes(settings), 16 * bytesWhere(readsBroadcast));
+  const least = Math.max(minWaveBytes(settings), 16 * bytesWhere(isBroadcastSource));
   const segments = tasks * ('partitions' in stage.output ? stage.output.partitions : 1);
   const most = Math.floor(
-    Math.min(MAX_WAVES, bytesWhere((source) => !readsBroadcast(source)) / least, MAX_SEGMENTS / segments),
+    Math.min(MAX_WAVES, bytesWhere((source) => !isBroadcastSource(source)) / least, MAX_SEGMENTS / segments),
   );
   const cut = most > 1 ? cutOf(stage, task) : undefined;
   if (cut === 'keys') return byPartitions(task, sources, most);
@@ -38,14 +38,14 @@ export function wavesOf(stage: Stage, task: Task, tasks: number, settings: Setti
 function bytesOf(source: Source, input: TaskInput | undefined): number {
   const rows =
     source.kind === 'scan'
-      ? source.rows / source.splits
+      ? source.rows / (isBroadcastSource(source) ? 1 : source.splits)
       : sumOf(input?.kind === 'segments' ? input.runs : [], (run) => sumOf(run.segments, (segment) => segment.rows));
   return rows * rowWidth(source.columns);
 }
 
 function byPartitions(task: Task, sources: readonly Source[], most: number): Task[] {
   const isDivided = (input: TaskInput, i: number): input is TaskInput & { kind: 'segments' } =>
-    input.kind === 'segments' && !readsBroadcast(sources[i]);
+    input.kind === 'segments' && !isBroadcastSource(sources[i]);
   const segments = task.inputs.filter(isDivided).flatMap(({ runs }) => runs.flatMap((run) => run.segments));
   const partitions = [...groupBy(segments, ({ partition }) => partition)].sort(([a], [b]) => a - b);
   return packEvenly(partitions, ([, own]) => sumOf(own, ({ rows }) => rows), most).map((group) => {

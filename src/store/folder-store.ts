@@ -42,16 +42,19 @@ export class FolderStore implements ObjectStore {
     return stats?.isFile() ? infoOf(uri, stats) : undefined;
   }
 
-  async list(folder: string, { keepsLinks }: ListOptions = {}): Promise<ObjectInfo[]> {
+  async list(folder: string, { keepsLinks, limit }: ListOptions = {}): Promise<ObjectInfo[]> {
     this.requests.puts++;
     const found: ObjectInfo[] = [];
     // Links are followed, so `above` holds the folders on the way here: a link to one of them would never end.
     const visit = async (uri: string, above: readonly bigint[]): Promise<void> => {
+      if (found.length >= (limit ?? Infinity)) return;
       const stats = await statIfPresent(uri, keepsLinks && above.length > 0 ? fs.lstat : fs.stat);
       if (stats?.isFile() && above.length > 0) found.push(infoOf(uri, stats));
       if (stats?.isSymbolicLink()) found.push({ ...infoOf(uri, stats), isLink: true });
       if (!stats?.isDirectory() || above.includes(stats.ino)) return;
-      await mapParallel(await namesIn(uri), 16, (name) => visit(path.join(uri, name), [...above, stats.ino]));
+      await mapParallel((await namesIn(uri)).sort(), limit === undefined ? 16 : 1, (name) =>
+        visit(path.join(uri, name), [...above, stats.ino]),
+      );
     };
     await visit(folder, []);
     return found;

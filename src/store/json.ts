@@ -26,8 +26,3 @@ export async function readJsonIfPresent<T>(store: ObjectStore, uri: string): Pro
     throw error;
   }
 }
-
-/** Offers a record for a key that is written once, and returns whichever record won. */
-export async function settleJson<T>(store: ObjectStore, uri: string, value: T): Promise<T> {
-  return (await store.create(uri, jsonBody(value))) ? value : readJson<T>(store, uri);
-}

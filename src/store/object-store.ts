@@ -1,8 +1,12 @@
 /** One version of an object. `uri` is `s3://bucket/key` or an absolute path. */
 export type ObjectInfo = Readonly<{ uri: string; size: number; etag: string; isLink?: boolean }>;
 
-/** With `keepsLinks`, a symbolic link is listed as itself, and what it points to is not. */
-export type ListOptions = Readonly<{ keepsLinks?: boolean }>;
+export type ListOptions = Readonly<{
+  /** A symbolic link is listed as itself, and what it points to is not. */
+  keepsLinks?: boolean;
+  /** Only this many objects are wanted, the first by name. */
+  limit?: number;
+}>;
 
 /** Only the names that start with `prefix`. Past `limit` of them, more may or may not be given. */
 export type LevelOptions = Readonly<{ prefix?: string; limit?: number }>;

@@ -24,10 +24,12 @@ import { present, QueryError } from '../common/errors.js';
 import { groupBy, partition } from '../common/lists.js';
 import { GB, indexes, sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
+import { listInRanges } from './list-ranges.js';
 import { readInChunks } from './local-files.js';
 import {
   type Level,
   type LevelOptions,
+  type ListOptions,
   ObjectChangedError,
   ObjectExistsError,
   type ObjectInfo,
@@ -56,6 +58,9 @@ type Price = keyof Requests | 'free';
 type Request<T> = (client: S3Client) => Promise<T>;
 type Listed = { objects: ObjectInfo[]; folders: string[] };
 
+/** Consoles make an empty object that ends in a slash to stand for a folder. */
+const isFile = ({ uri }: ObjectInfo) => !uri.endsWith('/');
+
 /** Objects in S3, or in any server that speaks its protocol. */
 export class S3Store implements ObjectStore {
   constructor(
@@ -80,14 +85,14 @@ export class S3Store implements ObjectStore {
     }
   }
 
-  async list(folder: string): Promise<ObjectInfo[]> {
-    // Consoles make an empty object that ends in a slash to stand for a folder.
-    return (await this.listPages(folder)).objects.filter(({ uri }) => !uri.endsWith('/'));
+  async list(folder: string, { limit }: ListOptions = {}): Promise<ObjectInfo[]> {
+    if (limit === undefined) return (await this.listAll(folder)).filter(isFile);
+    return (await this.listPages(folder, { limit })).objects.slice(0, limit);
   }
 
   async listLevel(folder: string, { prefix = '', limit = Infinity }: LevelOptions = {}): Promise<Level> {
     const { objects, folders } = await this.listPages(folder, { prefix, limit, Delimiter: '/' });
-    return { files: objects.filter(({ uri }) => !uri.endsWith('/')), folders };
+    return { files: objects, folders };
   }
 
   async read(uri: string, { range, etag, into }: ReadOptions = {}): Promise<Buffer> {
@@ -192,7 +197,20 @@ export class S3Store implements ObjectStore {
   }
 
   async deleteFolder(folder: string): Promise<void> {
-    await this.delete((await this.listPages(folder)).objects.map(({ uri }) => uri));
+    await this.delete((await this.listAll(folder)).map(({ uri }) => uri));
+  }
+
+  private listAll(folder: string): Promise<ObjectInfo[]> {
+    const { Bucket, Key } = splitS3(folder);
+    const Prefix = Key && `${Key}/`;
+    // A directory bucket lists in no order, so its keys cannot be cut into ranges.
+    return listInRanges(`s3://${Bucket}/${Prefix}`, !Bucket.endsWith('--x-s3'), (after, ContinuationToken) =>
+      this.listPage(folder, {
+        Prefix,
+        ContinuationToken,
+        StartAfter: after && !ContinuationToken ? splitS3(after).Key : undefined,
+      }),
+    );
   }
 
   private async listPages(
@@ -205,7 +223,7 @@ export class S3Store implements ObjectStore {
     let next: string | undefined;
     do {
       const page = await this.listPage(folder, { ...query, ContinuationToken: next });
-      found.objects.push(...page.objects);
+      found.objects.push(...page.objects.filter(isFile));
       found.folders.push(...page.folders);
       next = page.next;
     } while (next && found.objects.length + found.folders.length < limit);
@@ -221,7 +239,13 @@ export class S3Store implements ObjectStore {
 
   private async listPage(
     uri: string,
-    query: Readonly<{ Prefix: string; Delimiter?: string; ContinuationToken?: string; MaxKeys?: number }>,
+    query: Readonly<{
+      Prefix: string;
+      Delimiter?: string;
+      ContinuationToken?: string;
+      StartAfter?: string;
+      MaxKeys?: number;
+    }>,
   ): Promise<Listed & { next?: string }> {
     const input = { Bucket: splitS3(uri).Bucket, EncodingType: 'url' as const, ...query };
     const page = await this.send('puts', uri, async (s3) => {

@@ -25,6 +25,8 @@ const PARALLEL_CROSSINGS = 4;
 export interface CountingStore extends ObjectStore {
   /** The requests made since the last call. */
   takeRequests(): Requests;
+  /** The bytes read since the last call. */
+  takeBytesRead(): number;
 }
 
 /** Sends each URI to S3 or to the file system. The AWS SDK is loaded on the first `s3://` URI. */
@@ -32,6 +34,7 @@ export class Stores implements CountingStore {
   private readonly requests: Requests = { puts: 0, gets: 0 };
   private readonly folder = new FolderStore(this.requests);
   private readonly crossings = pLimit(PARALLEL_CROSSINGS);
+  private bytesRead = 0;
   private s3?: Promise<ObjectStore>;
 
   constructor(private readonly endpoint?: string) {
@@ -41,6 +44,12 @@ export class Stores implements CountingStore {
   takeRequests(): Requests {
     const taken = { ...this.requests };
     Object.assign(this.requests, { puts: 0, gets: 0 });
+    return taken;
+  }
+
+  takeBytesRead(): number {
+    const taken = this.bytesRead;
+    this.bytesRead = 0;
     return taken;
   }
 
@@ -57,7 +66,9 @@ export class Stores implements CountingStore {
   }
 
   async read(uri: string, options?: ReadOptions): Promise<Buffer> {
-    return (await this.for(uri)).read(uri, options);
+    const body = await (await this.for(uri)).read(uri, options);
+    this.bytesRead += body.length;
+    return body;
   }
 
   async write(uri: string, body: Buffer): Promise<void> {

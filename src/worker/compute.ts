@@ -1,39 +1,28 @@
-// The first two steps of a task, or of one of its waves. The second returns the third.
+// Runs a task's fragment over inputs that are on local disk, and writes its output there.
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { InternalError, present, QueryError, unpackError } from '../common/errors.js';
-import { mapParallel } from '../common/parallel.js';
 import { DuckError } from '../duckdb/database.js';
-import type { Fetched, Fetching } from '../formats/fetched.js';
+import type { Fetched } from '../formats/fetched.js';
 import { columnsOf, nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
+import { propertiesOf } from '../plan/properties.js';
 import type { Stage } from '../stages/stage.js';
-import type { Task } from '../stages/tasks.js';
 import { needsOptimizerToMirror } from './fragment-sql.js';
-import { blameDamagedFile, fetchInput } from './inputs.js';
+import { blameDamagedFile } from './inputs.js';
 import { type TaskLimits, withinMemory } from './memory.js';
-import { withMergeJoins } from './merge/index.js';
 import { type Upload, type Writing, writeOutput } from './outputs.js';
-import { withMappedPartitions } from './user/partitions.js';
+import { withFragmentSql } from './shared-rows.js';
 import type { Workspace } from './workspace.js';
 
 export function settingsSql({ fragment, output }: Stage): string {
   const nodes = nodesOf(fragment);
-  const isOrdered = nodes.some(
-    (node) => node.kind === 'sort' || node.kind === 'limit' || (node.kind === 'window' && node.partition.length === 0),
-  );
-  const isNarrow = !('partitions' in output) && nodes.every(({ kind }) => kind !== 'join' && kind !== 'aggregate');
+  const isOrdered = nodes.some((node) => propertiesOf(node).needsOrder);
+  const isNarrow = !('partitions' in output) && !nodes.some((node) => propertiesOf(node).hashesRows);
   // The planner has counted sizes, where DuckDB would guess from the first file of each input.
   const mirrors = nodes.some((node) => node.kind === 'join' && needsOptimizerToMirror(node));
   return `
     SET preserve_insertion_order = ${isOrdered || isNarrow};
     SET disabled_optimizers = 'join_order${mirrors ? '' : ',build_side_probe_side'}'`;
-}
-
-/** One input for each of the plan's sources. */
-export function fetchInputs(planned: Plan, task: Task, fetching: Fetching, workspace: Workspace): Promise<Fetched[]> {
-  return mapParallel(sourcesOf(planned), 4, (source, i) =>
-    fetchInput(source, present(task.inputs[i]), fetching, workspace),
-  );
 }
 
 export async function compute(
@@ -49,12 +38,12 @@ export async function compute(
   const given = new Map(sources.map((source, i) => [source, present(inputs[i]).sql]));
   const merging = { ...writing, folder: path.join(writing.folder, 'merge'), memoryBytes: limits.memoryBytes };
   await fs.mkdir(merging.folder);
-  return withMappedPartitions(fragment, given, { ...merging, functions }, (mapped) =>
-    withMergeJoins(fragment, mapped, merging, (sql) => writeOutput(stage, sql, writing)),
-  ).catch(async (error: unknown) => {
-    await blameDamagedFile(error, inputs, writing.database);
-    throw inUsersTerms(error, fragment, inputs);
-  });
+  return withFragmentSql(fragment, given, { ...merging, functions }, (sql) => writeOutput(stage, sql, writing)).catch(
+    async (error: unknown) => {
+      await blameDamagedFile(error, inputs, writing.database);
+      throw inUsersTerms(error, fragment, inputs);
+    },
+  );
 }
 
 /** A failed cast or an overflow is the query's fault or the data's. Its message gets the user's names back. */

@@ -16,10 +16,11 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
     case 'scan':
     case 'exchange':
     case 'repartition':
-    case 'with':
     case 'ref':
     case 'mapPartitions':
       return present<string>(undefined, `the input of a ${plan.kind}`);
+    case 'with':
+      return sql(plan.input);
     case 'oneRow':
       return `SELECT ${selectList([])}`;
     case 'filter':

@@ -1,68 +1,124 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { InternalError, QueryError } from '../common/errors.js';
+import { InternalError, present, QueryError } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
+import { mapParallel } from '../common/parallel.js';
 import { quoteList, quoteText } from '../common/quote.js';
 import { type Database, DuckError } from '../duckdb/database.js';
 import { BUCKETS_FILE } from '../formats/buckets.js';
+import { readerOf } from '../formats/connectors.js';
 import { type Fetched, type Fetching, noRows, selectList } from '../formats/fetched.js';
-import { fetchStored, readRange } from '../formats/generated.js';
-import { fetchInFolders } from '../formats/hive/read.js';
-import { fetchParquet } from '../formats/parquet/read.js';
 import { decodeSegments, fetchSegments } from '../formats/segment.js';
-import type { Part } from '../formats/table.js';
-import { fetchText } from '../formats/text/read.js';
-import type { Exchange } from '../plan/exchange.js';
-import { columnSql, exprSql, keyHash } from '../plan/expr.js';
-import type { Scan, Source } from '../plan/nodes.js';
+import type { Exchange, KeyRange } from '../plan/exchange.js';
+import { type Column, columnSql, exprSql, keyHash, renumber } from '../plan/expr.js';
+import {
+  columnsOf,
+  dividedNodes,
+  isBroadcastSource,
+  mapNodes,
+  type Plan,
+  type Scan,
+  type Source,
+  sourcesOf,
+} from '../plan/nodes.js';
+import { signatureOf } from '../plan/signature.js';
+import { mergeRanges } from '../stages/count.js';
+import { withRanges } from '../stages/join/key-ranges.js';
 import type { Split } from '../stages/splits.js';
-import type { TaskInput } from '../stages/tasks.js';
-import { ObjectChangedError, ObjectMissingError } from '../store/object-store.js';
-import type { Workspace } from './workspace.js';
+import type { Task, TaskInput } from '../stages/tasks.js';
+import { isOutdated } from '../store/object-store.js';
+import { fragmentSql } from './fragment-sql.js';
+import { measureRanges } from './measure.js';
+import type { Shared, Workspace } from './workspace.js';
 
-/** Brings one source's share to local disk, under `fetching.folder`. */
-export async function fetchInput(
-  source: Source,
-  input: TaskInput,
+const PARALLEL_INPUTS = 8;
+
+/** Brings a task's share of each of its plan's sources to local disk, under `fetching.folder`. */
+export async function fetchInputs(
+  plan: Plan,
+  task: Task,
   fetching: Fetching,
   workspace: Workspace,
-): Promise<Fetched> {
-  const inFolder = async () => ({ ...fetching, folder: await fs.mkdtemp(path.join(fetching.folder, 'input-')) });
+): Promise<Fetched[]> {
+  const fetched = new Map<string, Promise<Shared>>();
+  const fetch = async (source: Source, index: number): Promise<Fetched> => {
+    const input = present(task.inputs[index]);
+    const into = (folder: string) => fetchInput(source, input, { ...fetching, folder });
+    // Two scans that read the same are fetched once, and each gives the columns its own ids.
+    const key = signatureOf([{ ...source, rows: 0, size: 0 }, input]).hash;
+    const isFirst = !fetched.has(key);
+    const numbered = (folder: string) => into(folder).then((own) => ({ ...own, columns: columnsOf(source) }));
+    if (isFirst)
+      fetched.set(
+        key,
+        isBroadcastSource(source)
+          ? workspace.broadcast(key, numbered)
+          : fs.mkdtemp(path.join(fetching.folder, 'input-')).then(numbered),
+      );
+    const { columns, ...own } = await present(fetched.get(key));
+    return { ...own, sql: renamed(own.sql, columns, columnsOf(source)), bytes: isFirst ? own.bytes : 0 };
+  };
+  const sources = sourcesOf(plan);
+  if (!dividedNodes(plan).some((node) => node.kind === 'join' && node.method?.measure))
+    return mapParallel(sources, PARALLEL_INPUTS, fetch);
+  const small = await mapParallel(sources, PARALLEL_INPUTS, async (source, i) =>
+    isBroadcastSource(source) ? fetch(source, i) : undefined,
+  );
+  const given = new Map(sources.flatMap((source, i): [Plan, string][] => (small[i] ? [[source, small[i].sql]] : [])));
+  const bounded = sourcesOf(await withMeasuredKeys(plan, given, fetching.database));
+  return mapParallel(bounded, PARALLEL_INPUTS, async (source, i) => small[i] ?? fetch(source, i));
+}
+
+function renamed(sql: string, from: readonly Column[], to: readonly Column[]): string {
+  if (to.every(({ id }, i) => from[i]?.id === id)) return sql;
+  const items = to.map((column, i) => `fetched.${columnSql(present(from[i]))} AS ${columnSql(column)}`);
+  return `SELECT ${selectList(items)} FROM (${sql}) AS fetched`;
+}
+
+/** Tells the scans what they may skip, by the keys of the small sides that the task has just fetched. */
+async function withMeasuredKeys(plan: Plan, given: ReadonlyMap<Plan, string>, database: Database): Promise<Plan> {
+  const ranges = new Map<Plan, KeyRange[]>();
+  for (const node of dividedNodes(plan)) {
+    if (node.kind !== 'join' || !node.method?.measure) continue;
+    const [small, keys] = [node[node.method.build], node.method.measure];
+    // A mistake in that side is for the query itself to report.
+    const measured = await measureRanges(database, fragmentSql(small, given), keys).catch((error: unknown) =>
+      error instanceof DuckError && error.isMistake ? [] : Promise.reject(error),
+    );
+    ranges.set(
+      small,
+      measured.flatMap((each, i) => mergeRanges([each], present(keys[i]))),
+    );
+  }
+  return mapNodes(plan, (node) => {
+    const found = node.kind === 'join' && node.method && ranges.get(node[node.method.build]);
+    return found ? withRanges(node, present(node.method).build, found) : node;
+  });
+}
+
+async function fetchInput(source: Source, input: TaskInput, fetching: Fetching): Promise<Fetched> {
   if (source.kind === 'scan' && input.kind === 'files')
-    return inBucket(await fetchInFolders(source, input.parts, await inFolder(), fetchFiles), source, input.bucket);
+    return inBucket(await fetchFiles(source, input.parts, fetching), source, input.bucket);
   if (source.kind !== 'exchange' || input.kind !== 'segments')
     throw new InternalError(`a ${source.kind} was given ${input.kind}`);
-  if (source.read !== 'broadcast') return fetchExchange(source, input, await inFolder());
-  const key = JSON.stringify([source.stage, source.columns]);
-  return workspace.broadcast(key, (folder) => fetchExchange(source, input, { ...fetching, folder }));
+  const stored = renumber(source, source.storedAs);
+  const fetched = await fetchExchange(stored, input, fetching);
+  return { ...fetched, sql: renamed(fetched.sql, columnsOf(stored), columnsOf(source)) };
 }
 
 async function fetchFiles(scan: Scan, parts: Split, fetching: Fetching): Promise<Fetched> {
-  const { columns, table } = scan;
   // A table's parts all have one format.
-  const all = <Format extends Part['format']>(...formats: Format[]) =>
-    parts.filter((part): part is Part & { format: Format } => formats.some((format) => format === part.format));
-  try {
-    switch (parts[0]?.format) {
-      case undefined:
-        return noRows(columns);
-      case 'parquet':
-        return await fetchParquet(all('parquet'), scan, fetching);
-      case 'csv':
-      case 'jsonl':
-        return await fetchText(all('csv', 'jsonl'), columns, fetching);
-      case 'range':
-        return readRange(all('range'), columns);
-      case 'segments':
-        return await fetchStored(all('segments'), columns, fetching);
-    }
-  } catch (error) {
-    if (!(error instanceof ObjectChangedError || error instanceof ObjectMissingError)) throw error;
-    throw new QueryError(
-      'INPUT_CHANGED',
-      `table ${table}: ${error.uri} was changed or removed after the job was planned; run the query again`,
-    );
-  }
+  const [first] = parts;
+  if (!first) return noRows(scan.columns);
+  return readerOf(first)
+    .fetch(parts, scan, fetching)
+    .catch((error: unknown) => {
+      if (!isOutdated(error)) throw error;
+      throw new QueryError(
+        'INPUT_CHANGED',
+        `table ${scan.table}: ${error.uri} was changed or removed after the job was planned; run the query again`,
+      );
+    });
 }
 
 /** DuckDB seldom says which file a damaged page is in, so after a failure each is decoded alone. */

@@ -1,20 +1,15 @@
 import path from 'node:path';
 import { present } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
-import { mapParallel } from '../common/parallel.js';
-import { checksumOf } from '../formats/checksum.js';
+import { writerOf } from '../formats/connectors.js';
 import type { Destination } from '../formats/destination.js';
 import type { Fetching } from '../formats/fetched.js';
-import { type LocalFile, writeFiles } from '../formats/folder/write.js';
-import type { OutputFile } from '../formats/output.js';
-import { Footer } from '../formats/parquet/footer.js';
 import { decodeSegments, type SegmentFile, storeSegments, writePartitioned, writeSegment } from '../formats/segment.js';
 import type { TaskOutput } from '../job/attempt.js';
 import type { Partitioning } from '../plan/exchange.js';
 import { columnsOf, type Plan } from '../plan/nodes.js';
 import { sampleSize } from '../stages/sample.js';
 import type { OutputFiles, Stage } from '../stages/stage.js';
-import { FolderStore } from '../store/folder-store.js';
 import { isS3 } from '../store/uri.js';
 import { drawSample, measureRanges } from './measure.js';
 import { partitionCount, partitionSql } from './partitioning.js';
@@ -86,34 +81,10 @@ export async function storeFiles(files: readonly SegmentFile[], { store, uri }: 
 }
 
 async function writeResult({ result }: OutputFiles, sql: string, writing: Writing): Promise<Upload> {
-  const { store } = writing;
   const destination = present(writing.destination);
-  const written = await writeFiles(sql, result, { ...writing, destination });
+  const upload = await writerOf(destination).write(sql, result, { ...writing, destination });
   return async () => {
-    const files = await mapParallel(written, 16, async (file, i): Promise<OutputFile> => {
-      const uri = i === 0 ? writing.uri : `${writing.uri}-${i}`;
-      const { path: local, ...described } = file;
-      const learnt = await examine(file, destination, uri);
-      return { ...described, ...learnt, uri, etag: await store.upload(uri, [local]) };
-    });
+    const files = await upload();
     return { rowsOut: sumOf(files, (file) => file.rows), bytesOut: sumOf(files, (file) => file.size), files };
-  };
-}
-
-/** What the commit needs to know of a file. */
-async function examine(
-  { path: local, size }: LocalFile,
-  { buckets, columns = [], singleFile }: Destination,
-  uri: string,
-): Promise<Pick<OutputFile, 'checksum' | 'fingerprint' | 'mayBeHuge'>> {
-  const needsFooter = buckets || columns.some(({ type }) => type === 'BIGINT');
-  const footer = needsFooter
-    ? await Footer.read(new FolderStore({ puts: 0, gets: 0 }), { uri: local, size })
-    : undefined;
-  const mayBeHuge = footer?.mayBeHuge.filter((place) => columns[place]?.type === 'BIGINT');
-  return {
-    checksum: singleFile || !isS3(uri) ? await checksumOf(local, size) : undefined,
-    fingerprint: buckets && footer?.fingerprint,
-    mayBeHuge: mayBeHuge?.length ? mayBeHuge : undefined,
   };
 }

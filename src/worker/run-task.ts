@@ -6,19 +6,18 @@ import { pipeline } from '../common/parallel.js';
 import { FileTooLarge } from '../formats/folder/write.js';
 import { fetchSegments } from '../formats/segment.js';
 import { type Attempt, attemptTask, type TaskOutput } from '../job/attempt.js';
-import type { TaskEvent } from '../job/invoker.js';
-import { Job, tasksIn } from '../job/job.js';
-import type { TaskMetrics } from '../job/records.js';
+import type { TaskEvent, TaskReply } from '../job/invoker.js';
+import { Job } from '../job/job.js';
 import { fetchCode } from '../job/user-code.js';
-import { nodesOf, sourcesOf } from '../plan/nodes.js';
-import { readsBroadcast } from '../stages/slices.js';
+import { isBroadcastSource, sourcesOf } from '../plan/nodes.js';
 import { filesOf } from '../stages/splits.js';
 import type { Stage } from '../stages/stage.js';
 import { planOfTask, type Task } from '../stages/tasks.js';
 import { wavesOf } from '../stages/waves.js';
 import type { CountingStore } from '../store/stores.js';
 import { isS3 } from '../store/uri.js';
-import { compute, fetchInputs, settingsSql } from './compute.js';
+import { compute, settingsSql } from './compute.js';
+import { fetchInputs } from './inputs.js';
 import { explainShortage, limitsToTry, shortageOf, type TaskLimits } from './memory.js';
 import { storeFiles, type Writing } from './outputs.js';
 import { UserFunctions } from './user/functions.js';
@@ -36,37 +35,40 @@ export class Worker {
     private readonly workspace: Workspace,
   ) {}
 
-  async run(event: TaskEvent): Promise<TaskMetrics> {
+  run(event: TaskEvent): Promise<TaskReply> {
     const { store } = this;
-    const startedAt = Date.now();
     store.takeRequests();
-    if (this.job?.id !== event.job || this.job.paths.root !== event.store)
-      this.job = await Job.open(store, event.store, event.job);
-    const { job } = this;
-    return attemptTask(job, event, startedAt, (attempt) => this.attempt(job, attempt, event));
+    const openJob = async () => {
+      if (this.job?.id !== event.job || this.job.paths.root !== event.store)
+        this.job = await Job.open(store, event.store, event.job);
+      return this.job;
+    };
+    return attemptTask({ store, openJob, startedAt: Date.now() }, event, (attempt) =>
+      this.attempt(attempt, event, openJob),
+    );
   }
 
-  private async attempt(job: Job, attempt: Attempt, event: TaskEvent): Promise<TaskOutput[]> {
+  private async attempt(attempt: Attempt, event: TaskEvent, openJob: () => Promise<Job>): Promise<TaskOutput[]> {
     const { store, workspace } = this;
-    const { record, task, uri } = attempt;
-    const { code, destination, settings } = job.record;
-    const load = async () => UserFunctions.restore(await fetchCode(job, present(code)));
-    await workspace.useCode(job.paths.records, code === undefined ? undefined : load);
+    const { stage, task, tasks, settings, destination, paths, uri } = attempt;
+    // The code's hash is taken from the job's record, which no worker can write.
+    const load = () =>
+      openJob().then(async (job) => UserFunctions.restore(await fetchCode(job, present(job.record.code))));
+    await workspace.useCode(paths.records, attempt.hasCode ? load : undefined);
     const { database, machine } = workspace;
-    const tasks = tasksIn(record);
-    const overlaps = machine.memoryBytes >= MIN_OVERLAP_MEMORY && !event.slice && mayOverlap(job, attempt);
-    const runWithin = (limits: TaskLimits): Promise<TaskOutput[]> =>
+    const overlaps = machine.memoryBytes >= MIN_OVERLAP_MEMORY && !event.slice && mayOverlap(attempt);
+    const runOnce = (limits: TaskLimits, holdsRows = false) =>
+      workspace.enter(paths.records, stage.id, async (folder) => {
+        await database.limit(limits);
+        await database.run(settingsSql(stage));
+        const waves = overlaps && !limits.isLowMemory ? wavesOf(stage, task, tasks, settings) : [task];
+        const writing = { store, database, folder, uri, tasks: tasks * waves.length, destination, holdsRows };
+        return (await concatenate(stage, task, writing)) ?? this.runWaves(stage, waves, writing, limits);
+      });
+    const runWithin = (limits: TaskLimits) =>
       runOnce(limits).catch((error: unknown) =>
         error instanceof FileTooLarge ? runOnce(limits, true) : Promise.reject(error),
       );
-    const runOnce = (limits: TaskLimits, holdsRows = false) =>
-      workspace.enter(job.paths.scratch(record.folder), async (folder) => {
-        await database.limit(limits);
-        await database.run(settingsSql(record.stage));
-        const waves = overlaps && !limits.isLowMemory ? wavesOf(record.stage, task, tasks, settings) : [task];
-        const writing = { store, database, folder, uri, tasks: tasks * waves.length, destination, holdsRows };
-        return (await concatenate(record.stage, task, writing)) ?? this.runWaves(record.stage, waves, writing, limits);
-      });
     const isLowMemory = event.lowMemory ?? event.attempt > 1;
     const [first, fallback] = limitsToTry(workspace.memoryBytes, event.threads ?? machine.threads, isLowMemory);
     return runWithin(first)
@@ -82,7 +84,7 @@ export class Worker {
         const folder = await fs.mkdtemp(path.join(writing.folder, 'wave-'));
         const planned = planOfTask(stage.fragment, wave);
         const [inputs, fetchMs] = await timed(fetchInputs(planned, wave, { ...writing, database, folder }, workspace));
-        const fresh = inputs.filter((_, i) => index === 0 || !readsBroadcast(sourcesOf(planned)[i]));
+        const fresh = inputs.filter((_, i) => index === 0 || !isBroadcastSource(sourcesOf(planned)[i]));
         const read = { rowsIn: sumOf(fresh, ({ rows }) => rows), inputBytes: sumOf(fresh, ({ bytes }) => bytes) };
         return async () => {
           const own = { ...writing, folder, uri: index === 0 ? writing.uri : `${writing.uri}-wave${index}` };
@@ -106,10 +108,9 @@ async function timed<T>(work: Promise<T>): Promise<[T, number]> {
 }
 
 /** Each wave writes its own files, so a query that asks for a number of them has none. */
-function mayOverlap(job: Job, { task, uri }: Attempt): boolean {
+function mayOverlap({ task, uri, countsFiles }: Attempt): boolean {
   const files = filesOf(task.inputs.flatMap((input) => (input.kind === 'files' ? [input.parts] : [])));
-  const crossesNetwork = isS3(uri) || files.some((file) => isS3(file.uri));
-  return crossesNetwork && nodesOf(job.record.query.plan).every(({ kind }) => kind !== 'repartition');
+  return !countsFiles && (isS3(uri) || files.some((file) => isS3(file.uri)));
 }
 
 /** Segments that only need to become one object are not decoded. */
@@ -119,7 +120,7 @@ async function concatenate(
   writing: Writing,
 ): Promise<TaskOutput[] | undefined> {
   const [only] = task.inputs;
-  if (fragment.kind !== 'exchange' || output.kind !== 'plain' || output.measure) return undefined;
+  if (fragment.kind !== 'exchange' || fragment.storedAs || output.kind !== 'plain' || output.measure) return undefined;
   if (only?.kind !== 'segments' || only.slice) return undefined;
   const files = await fetchSegments(writing.store, only.runs, writing.folder);
   const written = await storeFiles(

@@ -1,7 +1,10 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { sumOf } from '../common/numbers.js';
 import { Database } from '../duckdb/database.js';
 import type { Fetched } from '../formats/fetched.js';
+import { rowWidth } from '../plan/estimate.js';
+import type { Column } from '../plan/expr.js';
 import { databaseBytes } from './memory.js';
 import type { UserFunctions } from './user/functions.js';
 
@@ -13,10 +16,17 @@ export type Machine = Readonly<{
   threads: number;
 }>;
 
-/** What a warm worker keeps from task to task: a DuckDB instance, and the broadcasts of the stage that it last ran. */
+/** An input that several scans may read. `columns` are those that its SQL gives. */
+export type Shared = Fetched & Readonly<{ columns: readonly Column[] }>;
+
+/** Broadcasts are dropped between stages once their rows would fill this share of the worker's memory. */
+const MAX_BROADCAST_SHARE = 0.5;
+
+/** What a warm worker keeps from task to task: a DuckDB instance, and the broadcasts of the job that it last ran. */
 export class Workspace {
-  private broadcasts = new Map<string, Fetched>();
-  private stage?: string;
+  private broadcasts = new Map<string, Shared>();
+  private job?: string;
+  private stage?: number;
   private code?: Readonly<{ job: string; functions?: UserFunctions }>;
 
   private constructor(
@@ -57,12 +67,13 @@ export class Workspace {
   }
 
   /** Runs a task of a stage with an empty folder, which is removed afterwards. */
-  async enter<T>(stage: string, work: (folder: string) => Promise<T>): Promise<T> {
-    if (stage !== this.stage) {
+  async enter<T>(job: string, stage: number, work: (folder: string) => Promise<T>): Promise<T> {
+    const bytes = sumOf([...this.broadcasts.values()], ({ rows, columns }) => rows * rowWidth(columns));
+    if (job !== this.job || (stage !== this.stage && bytes > MAX_BROADCAST_SHARE * this.machine.memoryBytes)) {
       this.broadcasts = new Map();
-      this.stage = stage;
       await this.sweep('broadcasts');
     }
+    [this.job, this.stage] = [job, stage];
     await this.sweep('task');
     try {
       return await work(await this.makeFolder('task'));
@@ -71,10 +82,10 @@ export class Workspace {
     }
   }
 
-  /** Fetches a broadcast the first time that this worker needs it. */
-  async broadcast(key: string, fetch: (folder: string) => Promise<Fetched>): Promise<Fetched> {
+  /** Fetches a broadcast the first time that this worker needs it. After that it costs no bytes. */
+  async broadcast(key: string, fetch: (folder: string) => Promise<Shared>): Promise<Shared> {
     const fetched = this.broadcasts.get(key) ?? (await fetch(await this.makeFolder('broadcasts')));
-    this.broadcasts.set(key, fetched);
+    this.broadcasts.set(key, { ...fetched, bytes: 0 });
     return fetched;
   }
 

@@ -170,12 +170,19 @@ describe('an execution started with plain JSON', () => {
 });
 
 test('a stage of 10,000 tasks takes no more state or history than one of 4', async () => {
-  // The deployed definition, but for two changes that save 10,000 invocations: tasks do nothing, and one stage runs.
+  // The deployed definition, but for a change that saves 10,000 invocations: the second round's tasks do nothing, and it is the last.
   const { definition, roleArn } = await aws.sfn.describeStateMachine({ stateMachineArn: deployment.stateMachine });
   const machine = JSON.parse(definition);
-  const { StartAt, States } = machine.States.Reducers.ItemProcessor;
-  States[StartAt] = { Type: 'Pass', OutputPath: States[StartAt].OutputPath, End: true };
-  machine.States.Reducers.Next = 'Succeeded';
+  const { Tasks, Advance } = machine.States;
+  const { OutputPath } = Tasks.ItemProcessor.States['Run a reducer'];
+  const idle = { StartAt: 'Idle', States: { Idle: { Type: 'Pass', OutputPath, End: true } } };
+  machine.States.Wide = {
+    ...Tasks,
+    Label: 'Wide',
+    ItemProcessor: { ...Tasks.ItemProcessor, ...idle },
+    Next: 'Succeeded',
+  };
+  Advance.Next = 'Wide';
   const { stateMachineArn } = await aws.sfn.createStateMachine({
     name: 'wide',
     roleArn,
@@ -193,7 +200,7 @@ test('a stage of 10,000 tasks takes no more state or history than one of 4', asy
     const { executionArn, output, cause } = await aws.execute(stateMachineArn, input);
     expect(cause).toBeUndefined();
     const { mapRuns } = await aws.sfn.listMapRuns({ executionArn });
-    const { mapRunArn } = mapRuns.find((run) => run.mapRunArn.includes('/Reducers'));
+    const { mapRunArn } = mapRuns.find((run) => run.mapRunArn.includes('/Wide'));
     expect((await aws.sfn.describeMapRun({ mapRunArn })).itemCounts.succeeded).toBe(tasks);
     const [child] = (await aws.sfn.listExecutions({ mapRunArn, maxResults: 1 })).executions;
     const result = (await aws.sfn.describeExecution({ executionArn: child.executionArn })).output;

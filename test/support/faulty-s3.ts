@@ -9,6 +9,17 @@ const refusal = (status, code) => ({ status, body: tag('Error', tag('Code', code
 const etagOf = (body) => `"${createHash('md5').update(body).digest('hex')}"`;
 const allOf = (name, xml) => [...String(xml).matchAll(new RegExp(`<${name}>(.*?)</${name}>`, 'g'))].map(([, v]) => v);
 
+/** The place of the first of some sorted keys that is not before `key`. */
+function firstFrom(keys, key) {
+  let [low, high] = [0, keys.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (keys[middle] < key) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 function send(response, { status = 200, headers = {}, body = '' }) {
   response.writeHead(status, { 'content-length': Buffer.byteLength(body), ...headers }).end(body);
 }
@@ -43,7 +54,7 @@ export class FaultyS3 {
   objects = new Map();
   uploads = new Map();
   pageSize = 5;
-  /** Each request's operation, and the fault that it met. */
+  /** Each request's operation and key, and the fault that it met. */
   seen = [];
   /** Given an operation, names a fault or none. */
   choose = () => undefined;
@@ -63,6 +74,20 @@ export class FaultyS3 {
     return etagOf(body);
   }
 
+  /** Fills a folder that no one will write to with a great many copies of one file. */
+  plant(folder, names, body) {
+    const object = { body, etag: etagOf(body), metadata: {} };
+    this.planted = { folder, keys: names.map((name) => `${folder}/${name}`).sort() };
+    for (const key of this.planted.keys) this.objects.set(key, object);
+  }
+
+  sortedKeys(prefix) {
+    if (this.planted && prefix.startsWith(`${this.planted.folder}/`)) return this.planted.keys;
+    const keys = [];
+    for (const key of this.objects.keys()) if (key.startsWith(prefix)) keys.push(key);
+    return keys.sort();
+  }
+
   async serve(incoming, response) {
     const chunks = await incoming.toArray().catch(() => undefined);
     if (!chunks) return;
@@ -76,7 +101,7 @@ export class FaultyS3 {
     };
     const operation = operationOf(incoming.method, request);
     const fault = this.choose(operation, request);
-    this.seen.push({ operation, fault });
+    this.seen.push({ operation, fault, key });
     const act = () => this[operation](request);
     if (fault) FAULTS[fault](response, act, ['get', 'head'].includes(operation));
     else send(response, act());
@@ -96,14 +121,22 @@ export class FaultyS3 {
     return { status: 206, headers, body: body.subarray(first, last + 1) };
   }
 
-  list({ query: { prefix = '', delimiter, 'continuation-token': after = '' } }) {
+  list({ query }) {
+    const { prefix = '', delimiter } = query;
+    const after = query['continuation-token'] ?? query['start-after'] ?? '';
     const entryOf = (key) => {
       const cut = delimiter ? key.indexOf(delimiter, prefix.length) : -1;
       return cut < 0 ? key : key.slice(0, cut + 1);
     };
-    const all = new Set([...this.objects.keys()].filter((key) => key.startsWith(prefix)).map(entryOf));
-    const keys = [...all].filter((key) => key > after).sort();
-    const { pageSize } = this;
+    const pageSize = Math.min(this.pageSize, Number(query['max-keys'] ?? Infinity));
+    const keys = [];
+    const all = this.sortedKeys(prefix);
+    for (let at = firstFrom(all, after < prefix ? prefix : `${after}\0`); keys.length <= pageSize; ) {
+      if (!all[at]?.startsWith(prefix)) break;
+      const entry = entryOf(all[at]);
+      if (entry > after) keys.push(entry);
+      at = entry === all[at] ? at + 1 : firstFrom(all, `${entry}\uffff`);
+    }
     const contents = keys.slice(0, pageSize).map((key) => {
       if (!this.objects.has(key)) return tag('CommonPrefixes', tag('Prefix', key));
       const { body, etag } = this.objects.get(key);

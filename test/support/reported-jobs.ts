@@ -18,7 +18,7 @@ export async function eventfulJob(box) {
   });
   let [turn, skipped, isHung] = [Promise.resolve(), 0, false];
   const invoke = async (name, event) => {
-    const isJoin = !(await job.stageIn(event.folder)).rest && event.attempt === 1;
+    const isJoin = (await job.recall()).stages[event.stage - 1].isLast && event.attempt === 1;
     if (isJoin && event.task === 0) throw Object.assign(new Error(HOSTILE), { name: 'OutOfMemory' });
     if (isJoin && event.task === 1) {
       isHung = true;

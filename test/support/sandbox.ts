@@ -7,7 +7,7 @@ import { DuckDBInstance } from '@duckdb/node-api';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { Database } from '../../src/duckdb/database.js';
 import { createJob } from '../../src/job/create.js';
-import { sqlView } from '../../src/job/prepare.js';
+import { sqlRequest } from '../../src/job/prepare.js';
 import { readResult } from '../../src/job/result.js';
 import { runJob } from '../../src/job/scheduler.js';
 import { jobStats } from '../../src/report/stats.js';
@@ -72,7 +72,7 @@ export class Sandbox {
   }
 
   plan(sql, settings = {}, destination = undefined) {
-    const request = { sql, view: sqlView(sql, this.tables), settings: { ...SETTINGS, ...settings }, destination };
+    const request = { ...sqlRequest(sql, this.tables), settings: { ...SETTINGS, ...settings }, destination };
     return createJob(new Stores(), this.root, request);
   }
 
@@ -86,7 +86,7 @@ export class Sandbox {
   }
 
   async resultOf(job) {
-    const { result } = job.record.query;
+    const { result } = job.planned.query;
     const values = result.map(({ column }) => `c${column.id}::VARCHAR`).join(', ');
     const rows = [];
     for await (const part of readResult(job, this.reader)) {

@@ -10,6 +10,7 @@ import { pack } from './pack.js';
 
 export function userCode(functions: readonly UserFunction[]): UserCode {
   return {
+    names: functions.map(({ id }) => id),
     async declare(database) {
       await refuseTakenNames(database, functions);
       for (const each of functions) {

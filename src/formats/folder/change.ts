@@ -11,9 +11,9 @@ import { partitionOf } from '../hive/names.js';
 import { keysText, PARTITIONS_FILE } from '../hive/stored-types.js';
 import { partitionKeys } from '../hive/write.js';
 import type { OutputFile } from '../output.js';
-import { checkFit, dataFiles, refuseLoggedTables, refuseOccupied, schemaOf } from './check.js';
+import { checkFit, dataFiles, fingerprintsOf, refuseLoggedTables, refuseOccupied, schemaOf } from './check.js';
 import type { Change } from './commit.js';
-import { type ListedPart, MANIFEST_FILE, manifestText } from './manifest.js';
+import { type ListedPart, MANIFEST_FILE, manifestText, parseManifest } from './manifest.js';
 import { isDotted, isPartOf, METADATA_FILES, partName } from './names.js';
 import type { Snapshot } from './snapshot.js';
 
@@ -23,6 +23,7 @@ export type Result = Readonly<{
   destination: Destination;
   columns: readonly ResultColumn[];
   files: readonly (readonly OutputFile[])[];
+  oldMarker?: string;
 }>;
 
 type Part = Readonly<{ file: OutputFile; uri: string; bucket: number }>;
@@ -42,7 +43,8 @@ export async function changeFor(result: Result, snapshot: Snapshot, turn: string
   const isReplaced = replacedBy(result, parts);
   const [replaced, kept] = partition(others, ({ uri }) => isReplaced(uri));
   if (mode !== 'append') refuseLinks(others, parts);
-  const schema = schemaOf(destination, result.files.flat());
+  refuseUnseen(destination, replaced, snapshot.manifests.get(folder)?.job);
+  const schema = schemaOf(destination, result.columns, result.files.flat());
   await checkFit(snapshot, destination, result.columns, schema, (uri) => !isReplaced(uri) && !isPartOf(job, uri));
 
   const [oldMetadata, removed] = partition(
@@ -52,7 +54,9 @@ export async function changeFor(result: Result, snapshot: Snapshot, turn: string
   const metadata = new Map<string, string | null>(oldMetadata.map(({ uri }) => [uri, null]));
   for (const home of new Set([folder, ...snapshot.manifests.keys()])) {
     const marker = joinUri(home, MANIFEST_FILE);
-    const listed = snapshot.manifests.get(home)?.parts ?? [];
+    const putAside =
+      home === folder && !snapshot.hasMetadata(marker) ? parseManifest(marker, result.oldMarker) : undefined;
+    const listed = (snapshot.manifests.get(home) ?? putAside)?.parts ?? [];
     const stay = listed.filter(({ name }) => !isReplaced(joinUri(home, name)));
     const added = parts.flatMap(({ uri, file }): ListedPart[] => {
       const name = relativeUri(home, uri);
@@ -105,6 +109,15 @@ function replacedBy({ destination, columns }: Result, parts: readonly Part[]): (
   const keyOf = (uri: string) => partitionOf(relativeUri(folder, uri)?.split('/') ?? [], keys);
   const filled = new Set(parts.map(({ uri }) => keyOf(uri)));
   return (uri) => filled.has(keyOf(uri));
+}
+
+/** A job that rewrites what it has read would otherwise drop the rows that came meanwhile, or bring back those that went. */
+function refuseUnseen({ uri, basis }: Destination, replaced: readonly ObjectInfo[], job: string | undefined): void {
+  if (!basis || Object.entries(fingerprintsOf(uri, replaced)).every(([path, print]) => basis[path] === print)) return;
+  throw new QueryError(
+    'INPUT_CHANGED',
+    `${uri} has changed since this job read it${job ? `, and was last written by job ${job}` : ''}; it was left as it is, so run the query again`,
+  );
 }
 
 /** What lies behind a link is never deleted, so a partition that is one cannot be replaced. */

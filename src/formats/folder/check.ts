@@ -1,24 +1,36 @@
 // The refusals that keep a write from spoiling a folder. They are made when a job is planned, before any work is spent,
 // and again in its commit, since the folder may have changed.
+import { createHash } from 'node:crypto';
 import { QueryError } from '../../common/errors.js';
-import { uniqueBy } from '../../common/lists.js';
+import { groupBy, uniqueBy } from '../../common/lists.js';
 import type { ResultColumn } from '../../plan/nodes.js';
 import type { ObjectInfo } from '../../store/object-store.js';
 import { isWithin, joinUri, relativeUri } from '../../store/uri.js';
-import { type CsvOptions, type Destination, namedBy } from '../destination.js';
+import { type Destination, namedBy } from '../destination.js';
 import { locate } from '../hive/names.js';
 import { type Key, PARTITIONS_FILE, parseKeys } from '../hive/stored-types.js';
-import { partitionKeys } from '../hive/write.js';
+import { dataColumns, partitionKeys } from '../hive/write.js';
 import type { OutputFile } from '../output.js';
 import { findClash, type Version } from '../parquet/merge-schemas.js';
 import type { PartSchema } from './manifest.js';
-import { isHidden } from './names.js';
+import { folderOf, isHidden } from './names.js';
 import { listedParts, type Snapshot } from './snapshot.js';
 import { refuseWriting } from './table-logs.js';
 
 /** Those of the files that a reader of the folder would take for its rows. */
 export function dataFiles(folder: string, files: readonly ObjectInfo[]): ObjectInfo[] {
   return files.filter(({ uri }) => !isHidden(relativeUri(folder, uri) ?? '.'));
+}
+
+/** A fingerprint of the names and sizes of the data files in each folder of a table, by its path. */
+export function fingerprintsOf(table: string, files: readonly ObjectInfo[]): Record<string, string> {
+  const byFolder = groupBy(dataFiles(table, files), ({ uri }) => `./${folderOf(relativeUri(table, uri) ?? '')}`);
+  const hashOf = (own: readonly ObjectInfo[]) =>
+    createHash('sha256')
+      .update(String(own.map(({ uri, size }) => `${uri} ${size}`).sort()))
+      .digest('base64url')
+      .slice(0, 16);
+  return Object.fromEntries([...byFolder].map(([path, own]) => [path, hashOf(own)]));
 }
 
 export function refuseLoggedTables({ loggedTables }: Pick<Snapshot, 'loggedTables'>, { uri }: Destination): void {
@@ -35,14 +47,19 @@ export function refuseOccupied(uri: string, others: readonly ObjectInfo[]): void
 }
 
 /** What the new parts have in common. Until the `files` are written, their integers are taken to fit a DOUBLE. */
-export function schemaOf(destination: Destination, files: readonly OutputFile[] = []): PartSchema {
+export function schemaOf(
+  destination: Destination,
+  result: readonly ResultColumn[],
+  files: readonly OutputFile[] = [],
+): PartSchema {
   const { format, delimiter, header } = destination;
   const huge = new Set(files.flatMap((file) => file.mayBeHuge ?? []));
   const columns = destination.columns?.map((column, place) => ({
     ...column,
     fitsDouble: (column.type === 'BIGINT' && !huge.has(place)) || undefined,
   }));
-  return { format, columns, delimiter, header, null: destination.null };
+  const names = header === false ? dataColumns(result, destination.partitionBy).map(({ name }) => name) : undefined;
+  return { format, columns, delimiter, header, null: destination.null, names };
 }
 
 /** Refuses new parts that could not be read as one table with the files that stay. */
@@ -72,7 +89,7 @@ export async function checkFit(
     if (was !== is)
       throw refuse(
         `${uri} was written with ${was}, and the new files would have ${is}`,
-        'give the same --write options',
+        'give the same --write options and columns',
       );
   }
   const versions = (columns: PartSchema['columns'], uri: string): Version[] =>
@@ -85,8 +102,9 @@ export async function checkFit(
   if (clash) throw refuse(clash, 'cast the column');
 }
 
-function csvText({ delimiter = ',', header = true, null: marker = '' }: CsvOptions): string {
-  return `delimiter=${delimiter === '\t' ? 'tab' : delimiter} header=${header} null=${marker}`;
+/** Without a header, columns are matched by their order alone. */
+function csvText({ delimiter = ',', header = true, null: marker = '', names }: Partial<PartSchema>): string {
+  return `delimiter=${delimiter === '\t' ? 'tab' : delimiter} header=${header} null=${marker}${names ? ` and the columns ${names.join(', ')}` : ''}`;
 }
 
 /** Files in other folders than the old ones', or under names of another type, would change how those are read. */

@@ -4,6 +4,7 @@ import { mapParallel } from '../../common/parallel.js';
 import { jsonBody } from '../../store/json.js';
 import { isOutdated, type ObjectInfo, type ObjectStore } from '../../store/object-store.js';
 import { baseName, isS3, isWithin, joinUri, relativeUri } from '../../store/uri.js';
+import type { Writer } from '../connector.js';
 import {
   type CommitPlan,
   fateOf,
@@ -18,8 +19,9 @@ import {
 } from './log.js';
 import { MANIFEST_FILE, parseManifest } from './manifest.js';
 import { tablesAbove } from './names.js';
-import { look, markersIn, type Snapshot } from './snapshot.js';
-import { awaitOthers, mustRemember, remove, Turn, type Writer } from './turn.js';
+import { look, type Snapshot } from './snapshot.js';
+import { markersIn } from './survey.js';
+import { awaitOthers, mustRemember, remove, Turn } from './turn.js';
 
 const PARALLEL_COPIES = 32;
 

@@ -1,71 +1,137 @@
-import fs from 'node:fs/promises';
-import path from 'node:path';
-import picomatch from 'picomatch';
 import { QueryError } from '../../common/errors.js';
+import { partition, uniqueBy } from '../../common/lists.js';
 import { formatCount } from '../../common/numbers.js';
-import { FolderStore } from '../../store/folder-store.js';
-import type { ObjectInfo, ObjectStore } from '../../store/object-store.js';
-import { realUri } from '../../store/real-uri.js';
-import { baseName, isS3, isWithin, joinUri, relativeUri } from '../../store/uri.js';
-import { formatNamed, type InputFormat } from '../read-options.js';
+import { mapParallel } from '../../common/parallel.js';
+import { isOutdated, type ObjectInfo } from '../../store/object-store.js';
+import { baseName, isWithin, joinUri, relativeUri } from '../../store/uri.js';
+import { valuesIn } from '../hive/names.js';
+import type { FolderFilter } from '../hive/prune.js';
+import type { OpenContext } from '../table.js';
+import { readingsAsGlob } from './glob.js';
 import { isInDoubt, LOG_FOLDER } from './log.js';
-import type { PartSchema } from './manifest.js';
-import { isHidden, isOwnName } from './names.js';
-import { discrepanciesIn, listedParts, lookAbove, readSnapshot, type Snapshot } from './snapshot.js';
+import type { ListedPart } from './manifest.js';
+import { folderOf, isHidden, jobOfPart, tablesAbove } from './names.js';
+import { discrepanciesIn, listedParts, look, readSnapshot, type Snapshot } from './snapshot.js';
+import { type Survey, surveyOf } from './survey.js';
 import { describeLogged, type LoggedTable, refuseReading } from './table-logs.js';
+import { listWhere, standIn } from './walk.js';
 
-/** One version of a table. */
+const LAST_FILES = 20;
+
+/** Files of one version of a table. */
 export type Found = Readonly<{
   /** In name order. */
   files: readonly ObjectInfo[];
-  /** For each file that Dovetail wrote, how it did. */
-  schemas: readonly (PartSchema | undefined)[];
+  /** For each file that Dovetail wrote, what its manifest says. */
+  listed: readonly (ListedPart | undefined)[];
+  /** The folders that were not listed, as paths below the table. */
+  skipped: readonly string[];
+  /** Changes with each of Dovetail's commits. */
+  version: string;
   /** The text of a file such as `_BUCKETS` in the table's folder. */
   metadata(name: string): Promise<string | undefined>;
   warnings: readonly string[];
 }>;
 
+/** A table's files as far as they have been listed, and how to list more. */
+export type Discovery = Readonly<{
+  /** The folder that paths are below. */
+  folder: string;
+  found: Found;
+  /** Set if `found` is only a sample: about how many times as many files there are, and how to list those that a filter leaves. */
+  rest?: Readonly<{ factor: number; witnesses: readonly ObjectInfo[]; select(filter?: FolderFilter): Promise<Found> }>;
+}>;
+
+type Matches = (relative: string) => boolean;
+
 /** The files that a file, a folder or a glob stands for. A name that exists is never read as a glob. */
-export async function findFiles(store: ObjectStore, table: string, uri: string): Promise<Found> {
-  const file = await store.head(uri);
+export async function findFiles(table: string, uri: string, survey: Survey, context: OpenContext): Promise<Discovery> {
+  const { file, above } = survey;
   if (file) {
-    const real = await realUri(uri);
-    const [logged] = (await lookAbove(store, real)).loggedTables.filter((each) => holdsRows(each, real));
+    const [logged] = above.loggedTables.filter((each) => holdsRows(each, survey.uri));
     if (logged) throw refuseReading(table, logged);
-    return { files: [file], schemas: [], metadata: async () => undefined, warnings: [] };
+    return {
+      folder: uri,
+      found: { files: [file], listed: [], skipped: [], version: '', metadata: async () => undefined, warnings: [] },
+    };
   }
-  const snapshots: Snapshot[] = [];
+  let job: string | undefined;
   for (const { folder, matches } of [{ folder: uri, matches: undefined }, ...readingsAsGlob(uri)]) {
-    const snapshot = await readSnapshot(store, await realUri(folder));
+    const own = matches ? await surveyOf(context, folder) : survey;
+    const sampled = own.isWhole ? undefined : await sampleFolders(table, folder, own, context, matches);
+    if (sampled) return sampled;
+    const list = async (isFirst: boolean) => ({
+      files: isFirst && own.isWhole ? own.first : await context.store.list(own.uri),
+      skipped: [],
+    });
+    const snapshot = await readSnapshot(context.store, own.uri, { list, above: own.above, once: context.once });
     const found = chooseFiles(table, folder, snapshot, matches);
-    if (found.files.length > 0) return found;
-    snapshots.push(snapshot);
+    if (found.files.length > 0) return { folder, found };
+    job = snapshot.logs.flatMap(({ planned }) => planned).at(-1)?.job ?? job;
   }
-  const job = snapshots.flatMap(({ logs }) => logs.flatMap(({ planned }) => planned)).at(-1)?.job;
   const wayOut = job
     ? `job ${job} has begun to write there, and has not finished`
     : `check the location in --table ${table}=URI`;
   throw new QueryError('MISSING_INPUT', `table ${table}: there is no file at ${uri}; ${wayOut}`);
 }
 
-/** Whether a local file exists and is, under any of its names, one of those that a location stands for. */
-export async function covers(location: string, file: string): Promise<boolean> {
-  const identityOf = (uri: string) =>
-    fs.stat(uri, { bigint: true }).then(
-      ({ dev, ino }) => `${dev} ${ino}`,
-      () => undefined,
-    );
-  const [store, wanted] = [new FolderStore({ puts: 0, gets: 0 }), await identityOf(file)];
-  if (!wanted || wanted === (await identityOf(location))) return wanted !== undefined;
-  const { size } = await fs.stat(file);
-  for (const { folder, matches } of [{ folder: location, matches: undefined }, ...readingsAsGlob(location)]) {
-    for (const found of await store.list(folder)) {
-      const name = relativeUri(folder, found.uri) ?? '';
-      const isRead = isHidden(name) ? isOwnName(found.uri) : (matches?.(name) ?? true);
-      if (found.size === size && isRead && (await identityOf(found.uri)) === wanted) return true;
-    }
-  }
-  return false;
+/** Lists the top of a large table in `name=value` folders, and the start of its first and last. Undefined for any other table. */
+async function sampleFolders(
+  table: string,
+  given: string,
+  survey: Survey,
+  context: OpenContext,
+  matches?: Matches,
+): Promise<Discovery | undefined> {
+  const { store, once } = context;
+  const { uri: folder, above } = survey;
+  const pathOf = (uri: string) => relativeUri(folder, uri) ?? '';
+  const isInPartition = (uri: string) =>
+    !isHidden(pathOf(uri)) && valuesIn(pathOf(uri).split('/').slice(0, -1)).length > 0;
+  const first = survey.first.filter(({ uri }) => isInPartition(uri));
+  if (!first.some(({ uri }) => matches?.(pathOf(uri)) ?? true)) return undefined;
+  const top = await store.listLevel(folder);
+  const [hidden, inner] = partition(top.folders, (uri) => isHidden(pathOf(uri)));
+  const extra = [...inner.toSorted().slice(-1), ...hidden.filter((uri) => baseName(uri) === LOG_FOLDER)];
+  const lists = await mapParallel(extra, 2, (uri) =>
+    store.list(uri, { limit: inner.includes(uri) ? LAST_FILES : undefined }),
+  );
+  const files = uniqueBy([...top.files, ...hidden.map(standIn), ...first, ...lists.flat()], ({ uri }) => uri);
+  // No folder is whole in this listing, so none can be found to lack a part.
+  const sample = await look(store, folder, { list: async () => ({ files, skipped: inner }), above, once }).catch(
+    (error: unknown) => {
+      if (!isOutdated(error)) throw error;
+    },
+  );
+  const found = sample && chooseFiles(table, given, sample, matches);
+  if (!sample || !found || found.files.length === 0) return undefined;
+
+  const parts = sample.manifests.get(folder)?.parts ?? [];
+  const filesPerFolder =
+    parts.length > 0
+      ? parts.length / inner.length
+      : first.length / new Set(first.map(({ uri }) => pathOf(uri).split('/')[0])).size;
+  const witnesses = uniqueBy(
+    parts.filter(({ name, schema }) => schema && (matches?.(name) ?? true)),
+    ({ schema }) => schema,
+  );
+  const select = async (filter?: FolderFilter) => {
+    const list = async (isFirst: boolean) =>
+      filter
+        ? listWhere(store, { folder, filter, top: isFirst ? top : undefined, filesPerFolder })
+        : { files: await store.list(folder), skipped: [] };
+    const snapshot = await readSnapshot(store, folder, { list, above, once });
+    // A folder that is gone altogether is in no listing, and matters only if the filter would have left it.
+    const paths = [...snapshot.files, ...discrepanciesIn(snapshot)].map(({ uri }) => folderOf(pathOf(uri)));
+    const kept = filter && new Set(await filter.keep([...new Set(paths)]));
+    return chooseFiles(table, given, snapshot, matches, (relative) => kept?.has(folderOf(relative)) ?? true);
+  };
+  const rest = {
+    factor: Math.max(1, (inner.length * filesPerFolder) / found.files.length),
+    witnesses: witnesses.map(({ name, bytes }) => ({ uri: joinUri(given, name), size: bytes, etag: '' })),
+    select,
+  };
+  return { folder: given, found, rest };
 }
 
 /** The files of a log are no rows of its table, and anyone may look into them. */
@@ -78,12 +144,13 @@ export function chooseFiles(
   table: string,
   given: string,
   snapshot: Snapshot,
-  matches?: (relative: string) => boolean,
+  matches?: Matches,
+  isNeeded: Matches = () => true,
 ): Found {
   const { folder, logs } = snapshot;
   const isWanted = ({ uri }: Pick<ObjectInfo, 'uri'>) => {
     const relative = relativeUri(folder, uri) ?? '';
-    return !isHidden(relative) && (matches?.(relative) ?? true);
+    return !isHidden(relative) && (matches?.(relative) ?? true) && isNeeded(relative);
   };
   const files = snapshot.files.filter(isWanted).sort((a, b) => (a.uri < b.uri ? -1 : 1));
   const logged = snapshot.loggedTables.filter(
@@ -103,15 +170,30 @@ export function chooseFiles(
       folder === given
         ? files
         : files.map((file) => ({ ...file, uri: joinUri(given, relativeUri(folder, file.uri) ?? '') })),
-    schemas: files.map(({ uri, size }) => (listed.get(uri)?.bytes === size ? listed.get(uri)?.schema : undefined)),
+    listed: files.map(({ uri, size }) => (listed.get(uri)?.bytes === size ? listed.get(uri) : undefined)),
+    skipped: [...snapshot.skipped].map((uri) => relativeUri(folder, uri) ?? ''),
+    version: [folder, ...tablesAbove(folder)].map((home) => snapshot.manifests.get(home)?.job ?? '').join(),
     metadata: (name) => snapshot.metadata(joinUri(folder, name)),
-    warnings: logged
-      .filter((each) => files.some(({ uri }) => isWithin(each.uri, uri) && holdsRows(each, uri)))
-      .map(
-        (each) =>
-          `table ${table}: ${describeLogged(each)}; the glob reads its files as they lie, with any deleted or uncommitted rows`,
-      ),
+    warnings: [
+      ...logged
+        .filter((each) => files.some(({ uri }) => isWithin(each.uri, uri) && holdsRows(each, uri)))
+        .map(
+          (each) =>
+            `table ${table}: ${describeLogged(each)}; the glob reads its files as they lie, with any deleted or uncommitted rows`,
+        ),
+      ...interruptionsIn(snapshot).map((text) => `table ${table}: ${text}`),
+    ],
   };
+}
+
+/** A release that kept no log left no other sign of a commit that it abandoned. `_SUCCESS` may also have been deleted on purpose. */
+export function interruptionsIn({ folder, files, manifests, logs }: Snapshot): string[] {
+  if (manifests.size + logs.length > 0) return [];
+  const [, job] = [...new Set(files.flatMap(({ uri }) => jobOfPart(uri) ?? []))].sort().slice(-2);
+  if (!job || files.some(({ uri }) => uri.includes(`${job}-`) && /-[\da-f]{8}\./.test(baseName(uri)))) return [];
+  return [
+    `${folder} has parts of several jobs and no _SUCCESS; if the commit of job ${job} was interrupted, old and new rows are mixed until it is resumed`,
+  ];
 }
 
 function refuseIncomplete(
@@ -130,49 +212,4 @@ function refuseIncomplete(
     'MISSING_INPUT',
     `table ${table}: ${uri} is ${cause}${others}, though job ${job} listed it in ${baseName(manifest)}; restore it or write the table again, or if the rows are meant to be gone, delete ${records}`,
   );
-}
-
-/** A folder on the way may have brackets in its own name, so the deepest reading of the pattern comes first. */
-function readingsAsGlob(uri: string): { folder: string; matches: (relative: string) => boolean }[] {
-  const separator = isS3(uri) ? '/' : path.sep;
-  const names = uri.split(separator);
-  const wild = names.findIndex((name) => /[*?]/.test(name));
-  const starts = names.flatMap((name, i) =>
-    /[*?[{]/.test(name) && (wild < 0 || i <= wild) && i > (isS3(uri) ? 2 : 0) ? [i] : [],
-  );
-  return starts.reverse().map((start) => {
-    const pattern = names
-      .slice(start)
-      .join('/')
-      .replace(/[()|!+@]/g, '\\$&');
-    return {
-      folder: names.slice(0, start).join(separator) || separator,
-      matches: picomatch([pattern, `${pattern}/**`]),
-    };
-  });
-}
-
-/** The format of a table: by the files' extensions, or failing those by how the first file begins. */
-export async function detectFormat(
-  store: ObjectStore,
-  table: string,
-  files: readonly ObjectInfo[],
-): Promise<InputFormat> {
-  const examples = new Map<InputFormat, string>();
-  for (const { uri } of files) {
-    const format = formatNamed(/\.(\w+)(\.(gz|zstd?))?$/i.exec(baseName(uri))?.[1] ?? '');
-    if (format) examples.set(format, baseName(uri));
-  }
-  const [only, another] = examples.keys();
-  if (another) {
-    const names = [...examples.values()].join(' and ');
-    throw new QueryError(
-      'BAD_DATA',
-      `table ${table} mixes formats: ${names}; choose the files with a glob, such as "*.${only}"`,
-    );
-  }
-  const first = files.find(({ size }) => size > 0);
-  if (only || !first) return only ?? 'csv';
-  const start = (await store.read(first.uri, { range: { offset: 0, length: Math.min(first.size, 64) } })).toString();
-  return start.startsWith('PAR1') ? 'parquet' : /^\s*\{/.test(start) ? 'jsonl' : 'csv';
 }

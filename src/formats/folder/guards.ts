@@ -1,20 +1,21 @@
 // What an output may not be, whatever the query. Every comparison is of real paths, so that no link defeats it.
 import fs from 'node:fs/promises';
-import path from 'node:path';
 import { QueryError } from '../../common/errors.js';
+import { mapInOrder } from '../../common/lists.js';
 import { mapParallel } from '../../common/parallel.js';
-import type { ObjectInfo, ObjectStore } from '../../store/object-store.js';
+import type { ObjectStore } from '../../store/object-store.js';
 import { realEntry, realUri } from '../../store/real-uri.js';
-import { foldersAbove, isS3, isWithin, joinUri } from '../../store/uri.js';
+import { foldersAbove, isS3, isWithin, joinUri, relativeUri } from '../../store/uri.js';
 import type { Destination } from '../destination.js';
+import { valuesIn } from '../hive/names.js';
+import type { Input } from '../table.js';
 import { dataFiles } from './check.js';
+import { readingsAsGlob } from './glob.js';
+import { isDotted } from './names.js';
 import { listedParts, type Snapshot } from './snapshot.js';
 
-/** Something that a job reads: its location as it was given, and the files that this stood for if it was opened. */
-export type Input = Readonly<{ uri: string; files: readonly Pick<ObjectInfo, 'uri'>[] }>;
-
 /** Returns the output's real location. A single file replaces a link of its name, and not what that points to. */
-export async function checkPlace(store: ObjectStore, destination: Destination, jobStore: string): Promise<string> {
+export async function realPlace(destination: Destination, jobStore: string): Promise<string> {
   const { uri: given, mode, singleFile } = destination;
   const [uri, root] = await Promise.all([(singleFile ? realEntry : realUri)(given), realUri(jobStore)]);
   const stored = await Promise.all(['jobs', 'scratch'].map((name) => realUri(joinUri(root, name))));
@@ -32,16 +33,16 @@ export async function checkPlace(store: ObjectStore, destination: Destination, j
       'BAD_OPTION',
       `overwriting ${given} would empty the current folder; give the output a folder of its own`,
     );
-  await refuseFilesOnTheWay(store, given, singleFile ? foldersAbove(uri) : [uri, ...foldersAbove(uri)], uri);
   return uri;
 }
 
-async function refuseFilesOnTheWay(
+/** Refuses an output that a file stands in the way of. `out` is its real location. */
+export async function checkPlace(
   store: ObjectStore,
-  given: string,
-  folders: readonly string[],
+  { uri: given, singleFile }: Destination,
   out: string,
 ): Promise<void> {
+  const folders = singleFile ? foldersAbove(out) : [out, ...foldersAbove(out)];
   const isInTheWay = async (uri: string) => {
     if (!isS3(uri)) return (await fs.lstat(uri).catch(() => undefined))?.isDirectory() === false;
     // Some tools make an empty object to stand for a folder. The right to write need not reach the folders above.
@@ -68,33 +69,41 @@ async function refuseFilesOnTheWay(
 /**
  * An overwrite may replace the table that it reads, or a part of one that Dovetail wrote. Any other input in the folder
  * is a sign that the folder holds more than a table, and that the user does not mean to lose it.
+ * Returns whether the job reads any of the folder.
  */
-export async function refuseReplacingInputs(snapshot: Snapshot, inputs: readonly Input[]): Promise<void> {
+export async function refuseReplacingInputs(
+  snapshot: Snapshot,
+  { mode }: Destination,
+  inputs: readonly Input[],
+): Promise<boolean> {
   const { folder, files, manifests } = snapshot;
-  if (files.length === 0) return;
-  const written = manifests.has(folder) ? listedParts(snapshot) : new Map();
-  const realFolders = new Map<string, Promise<string>>();
-  const entryOf = async (uri: string) => {
-    if (isS3(uri)) return uri;
-    const parent = path.dirname(uri);
-    if (!realFolders.has(parent)) realFolders.set(parent, realUri(parent));
-    return path.join(await (realFolders.get(parent) as Promise<string>), path.basename(uri));
-  };
-  for (const input of inputs) {
-    const location = await realUri(input.uri);
-    if (isWithin(location, folder)) continue;
-    const isGlob = !isWithin(input.uri, input.files[0]?.uri ?? '') && /[*?[{]/.test(input.uri);
-    if (isGlob && input.files.length === 0) continue;
-    const names = await mapParallel(input.files, 32, async ({ uri }) => [uri, await entryOf(uri), await realUri(uri)]);
-    const inside = new Set(names.flat().filter((uri) => isWithin(folder, uri)));
-    const isNamedInside = isWithin(folder, location) || isWithin(folder, await realEntry(input.uri));
-    if (inside.size === 0 && !isNamedInside) continue;
-    const isGlobOfAll = isGlob && dataFiles(folder, files).every(({ uri }) => inside.has(uri));
-    const isOurs = [...written.keys()].some((uri) => inside.has(uri) || isWithin(location, uri));
-    if (isGlobOfAll || isOurs) continue;
+  const written = manifests.has(folder) ? [...listedParts(snapshot).keys()] : [];
+  const foldersOf = (uri: string) => relativeUri(folder, uri)?.split('/').slice(0, -1) ?? [];
+  const isPartition = (names: readonly string[]) => valuesIn(names).length === names.length;
+  const isAtRisk = (uri: string) =>
+    isWithin(folder, uri) &&
+    !isDotted(relativeUri(folder, uri) ?? '') &&
+    (mode === 'overwrite' || valuesIn(foldersOf(uri).slice(0, 1)).length > 0);
+  const reads = await mapInOrder(files.length > 0 ? inputs : [], async (input) => {
+    const isGlob = /[*?[{]/.test(input.uri) && !input.files.some(({ uri }) => isWithin(input.uri, uri));
+    const base = (isGlob && readingsAsGlob(input.uri)[0]?.folder) || input.uri;
+    const [location, entry] = await Promise.all([realUri(base), realEntry(base)]);
+    const isAround = isWithin(location, folder);
+    if (isAround && (!isGlob || input.files.length === 0)) return input.files.length > 0;
+    const known = (isAround && (await input.allFiles?.())) || input.files;
+    const names = await mapParallel(known, 32, async ({ uri }) => [await realEntry(uri), await realUri(uri)]);
+    const inside = new Set(names.flat().filter(isAtRisk));
+    if (inside.size === 0 && (isAround || ![location, entry].some(isAtRisk))) return false;
+    const isOurs = written.some((uri) => inside.has(uri) || (!isAround && isWithin(location, uri)));
+    const isWholeTable =
+      isAround && dataFiles(folder, files).every(({ uri }) => inside.has(uri) && isPartition(foldersOf(uri)));
+    const isOwnPartition =
+      mode !== 'overwrite' && (isAround || isPartition(relativeUri(folder, location)?.split('/') ?? ['']));
+    if (isOurs || isWholeTable || isOwnPartition) return input.files.length > 0;
     throw new QueryError(
       'BAD_OPTION',
       `overwriting ${folder} would delete the input ${input.uri}; give the output a folder of its own`,
     );
-  }
+  });
+  return reads.includes(true);
 }

@@ -23,6 +23,8 @@ const partSchema = z.object({
   delimiter: z.optional(z.string()),
   header: z.optional(z.boolean()),
   null: z.optional(z.string()),
+  /** Of the columns, if no header has them. */
+  names: z.optional(z.array(z.string())),
 });
 
 const stored = z.object({
@@ -38,7 +40,8 @@ export type PartSchema = z.infer<typeof partSchema>;
 /** `name` is the path below the manifest's folder. */
 export type ListedPart = Readonly<{ name: string; rows: number; bytes: number; schema?: PartSchema }>;
 
-export type Manifest = Readonly<{ job: string; parts: readonly ListedPart[] }>;
+/** `isLogless` if it was written by a release that kept no commit log, and recorded no schemas. */
+export type Manifest = Readonly<{ job: string; parts: readonly ListedPart[]; isLogless?: boolean }>;
 
 /** Undefined if it is another tool's, which is empty or holds JSON of its own. */
 export function parseManifest(uri: string, text: string | undefined): Manifest | undefined {
@@ -46,7 +49,7 @@ export function parseManifest(uri: string, text: string | undefined): Manifest |
   const { data } = stored.safeParse(json);
   if (data) {
     const parts = data.files.map(({ schema = -1, ...file }) => ({ ...file, schema: data.schemas?.[schema] }));
-    return { job: data.job, parts };
+    return { job: data.job, parts, isLogless: data.schemas === undefined };
   }
   if (!z.object({ format: z.number().check(z.gt(FORMAT)), job: z.string() }).safeParse(json).success) return undefined;
   throw new QueryError('VERSION_MISMATCH', `${uri} was written by a newer Dovetail; upgrade to use that folder`);

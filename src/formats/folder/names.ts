@@ -10,6 +10,11 @@ export function isHidden(relative: string): boolean {
   return /(^|\/)(\.|_[^=/]*(\/|$))/.test(relative);
 }
 
+/** The path of the folder that a file's path ends in, which is empty at the top. */
+export function folderOf(relative: string): string {
+  return relative.slice(0, Math.max(0, relative.lastIndexOf('/')));
+}
+
 /** Such as `.git/HEAD`. No write replaces it. */
 export function isDotted(relative: string): boolean {
   return /(^|\/)\./.test(relative);

@@ -1,15 +1,10 @@
 // One whole version of a folder, whatever is being committed to it meanwhile.
 import { QueryError } from '../../common/errors.js';
-import { groupBy, partition } from '../../common/lists.js';
+import { groupBy, partition, uniqueBy } from '../../common/lists.js';
 import { mapParallel } from '../../common/parallel.js';
-import {
-  isOutdated,
-  type Level,
-  type ListOptions,
-  type ObjectInfo,
-  type ObjectStore,
-} from '../../store/object-store.js';
+import { isOutdated, type ListOptions, type ObjectInfo, type ObjectStore } from '../../store/object-store.js';
 import { baseName, foldersAbove, isS3, isWithin, joinUri, relativeUri } from '../../store/uri.js';
+import type { OpenContext } from '../table.js';
 import {
   isInDoubt,
   LOG_FOLDER,
@@ -21,8 +16,9 @@ import {
   turnsIn,
   unpublishedParts,
 } from './log.js';
-import { MANIFEST_FILE, type Manifest, parseManifest } from './manifest.js';
-import { isHidden, jobOfPart, tablesAbove } from './names.js';
+import { type ListedPart, MANIFEST_FILE, type Manifest, parseManifest } from './manifest.js';
+import { folderOf, isHidden, jobOfPart, tablesAbove } from './names.js';
+import { lookAbove, markersIn, type Surroundings } from './survey.js';
 import { type LoggedTable, loggedTablesIn } from './table-logs.js';
 
 const MAX_LOOKS = 8;
@@ -35,6 +31,8 @@ export type Snapshot = Readonly<{
   files: readonly ObjectInfo[];
   /** What lies in the folder without being part of it, since a commit is under way or was abandoned. */
   leftovers: readonly ObjectInfo[];
+  /** The folders in it that were not listed. */
+  skipped: ReadonlySet<string>;
   /** Those of the folder, of folders in it, and of the tables that it is a partition of, by their folder. */
   manifests: ReadonlyMap<string, Manifest>;
   /** Dovetail's logs at, above and below the folder. */
@@ -46,45 +44,18 @@ export type Snapshot = Readonly<{
   metadata(uri: string): Promise<string | undefined>;
 }>;
 
-const NOTHING: Level = { files: [], folders: [] };
+/** Some or all of what lies in a folder. `skipped` are the folders in it that were left out. */
+export type Listing = Readonly<{ files: readonly ObjectInfo[]; skipped: readonly string[] }>;
 
-/** The right to list a table need not reach the folders above it. */
-function unlessDenied(listing: Promise<Level>): Promise<Level> {
-  return listing.catch((error: unknown) => {
-    if (error instanceof QueryError) return NOTHING;
-    throw error;
-  });
-}
-
-/** What lies directly in a folder under a name such as `_SUCCESS`. */
-export function markersIn(store: ObjectStore, folder: string): Promise<Level> {
-  return unlessDenied(store.listLevel(folder, { prefix: '_', limit: PAGE }));
-}
-
-export type Surroundings = Readonly<{ markers: Level; loggedTables: readonly LoggedTable[] }>;
-
-/** Looks into each folder above a location, in three requests that do not grow with what else lies there. */
-export async function lookAbove(store: ObjectStore, uri: string): Promise<Surroundings> {
-  const each = await mapParallel(foldersAbove(uri), 16, async (folder) => {
-    const [markers, ...others] = await Promise.all([
-      markersIn(store, folder),
-      unlessDenied(store.listLevel(folder, { prefix: '.hoodie', limit: 10 })),
-      unlessDenied(store.listLevel(joinUri(folder, 'metadata'), { limit: 20 })),
-    ]);
-    const uris = [markers, ...others].flatMap(({ files, folders }) => [
-      ...files.map((file) => file.uri),
-      ...folders.map((inner) => `${inner}/`),
-    ]);
-    return { markers, loggedTables: loggedTablesIn(folder, uris) };
-  });
-  return {
-    markers: {
-      files: each.flatMap(({ markers }) => markers.files),
-      folders: each.flatMap(({ markers }) => markers.folders),
-    },
-    loggedTables: each.flatMap(({ loggedTables }) => loggedTables),
-  };
-}
+export type Looking = ListOptions &
+  Readonly<{
+    /** Lists the folder, if not all of it is wanted or if some is known. It is told whether this is the first look. */
+    list?(isFirst: boolean): Promise<Listing>;
+    /** What the first look need not ask again. */
+    above?: Surroundings;
+    /** Spares reading one version of a file twice. */
+    once?: OpenContext['once'];
+  }>;
 
 const parentOf = (uri: string) => foldersAbove(uri)[0] ?? uri;
 
@@ -96,8 +67,17 @@ function rootOfEntry(folder: string, uri: string): string | undefined {
 }
 
 /** One look, which is a whole version only if no commit moves meanwhile. `folder` must have no link in its path. */
-export async function look(store: ObjectStore, folder: string, options?: ListOptions): Promise<Snapshot> {
-  const [listing, above] = await Promise.all([store.list(folder, options), lookAbove(store, folder)]);
+export async function look(
+  store: ObjectStore,
+  folder: string,
+  options: Looking = {},
+  isFirst = true,
+): Promise<Snapshot> {
+  const { keepsLinks, once = (_, work) => work() } = options;
+  const [{ files: listing, skipped }, above] = await Promise.all([
+    options.list?.(isFirst) ?? store.list(folder, { keepsLinks }).then((files) => ({ files, skipped: [] })),
+    (isFirst && options.above) || lookAbove({ store }, folder),
+  ]);
   const byLog = groupBy(listing, ({ uri }) => rootOfEntry(folder, uri));
   const outerRoots = above.markers.folders.filter((uri) => baseName(uri) === LOG_FOLDER).map(parentOf);
   const found = await Promise.all([
@@ -130,14 +110,16 @@ export async function look(store: ObjectStore, folder: string, options?: ListOpt
     .filter(isOwn);
   const manifests = await mapParallel(homes, 32, async (home) => {
     const uri = joinUri(home, MANIFEST_FILE);
-    const manifest = parseManifest(uri, await metadata(uri));
+    const parse = async () => parseManifest(uri, await metadata(uri));
+    const manifest = await (overlay.has(uri) ? parse() : once(`manifest ${uri} ${stored.get(uri)?.etag}`, parse));
     return manifest ? [[home, manifest] as const] : [];
   });
   return {
     folder,
     files,
     leftovers,
-    manifests: new Map(manifests.flat()),
+    skipped: new Set(skipped),
+    manifests: withRewrittenPartitions(new Map(manifests.flat())),
     logs,
     loggedTables: [
       ...above.loggedTables,
@@ -173,23 +155,54 @@ function applyLogs(found: readonly Log[]) {
 export type Discrepancy = Readonly<{ uri: string; manifest: string; job: string; cause: 'missing' | 'cut short' }>;
 
 /** The parts in the folder that a manifest lists, and that are not as it says. Parquet shows by itself that it is cut short. */
-export function discrepanciesIn({ folder, files, manifests }: Snapshot): Discrepancy[] {
-  const sizes = new Map(files.map(({ uri, size }) => [uri, size]));
-  return [...manifests].flatMap(([home, { job, parts }]) =>
-    parts.flatMap(({ name, bytes }): Discrepancy[] => {
-      const uri = joinUri(home, name);
-      const size = sizes.get(uri);
-      if (!isWithin(folder, uri) || (size !== undefined && (size >= bytes || name.endsWith('.parquet')))) return [];
-      return [
-        { uri, manifest: joinUri(home, MANIFEST_FILE), job, cause: size === undefined ? 'missing' : 'cut short' },
-      ];
-    }),
-  );
+export function discrepanciesIn(snapshot: Snapshot): Discrepancy[] {
+  const sizes = new Map(snapshot.files.map(({ uri, size }) => [uri, size]));
+  return [...listedParts(snapshot)].flatMap(([uri, { bytes, home }]): Discrepancy[] => {
+    const size = sizes.get(uri);
+    if (!isWithin(snapshot.folder, uri) || (size !== undefined && (size >= bytes || uri.endsWith('.parquet'))))
+      return [];
+    const job = snapshot.manifests.get(home)?.job ?? '';
+    return [{ uri, manifest: joinUri(home, MANIFEST_FILE), job, cause: size === undefined ? 'missing' : 'cut short' }];
+  });
 }
 
-/** Each part that a manifest lists, by its URI. */
-export function listedParts({ manifests }: Pick<Snapshot, 'manifests'>): Map<string, Manifest['parts'][number]> {
-  return new Map([...manifests].flatMap(([home, { parts }]) => parts.map((part) => [joinUri(home, part.name), part])));
+type ListedParts = ReadonlyMap<string, ListedPart & Readonly<{ home: string }>>;
+
+const listings = new WeakMap<Snapshot, ListedParts>();
+
+/** Each part that a manifest lists, by its URI, but for those in folders that were skipped. `home` is the manifest's folder. */
+export function listedParts(snapshot: Snapshot): ListedParts {
+  const { manifests, skipped } = snapshot;
+  const isSkipped = (uri: string) =>
+    skipped.size > 0 && [uri, ...foldersAbove(uri)].some((folder) => skipped.has(folder));
+  const all = () =>
+    [...manifests].flatMap(([home, { parts }]) =>
+      [...groupBy(parts, ({ name }) => folderOf(name))].flatMap(([inner, own]) =>
+        isSkipped(inner ? joinUri(home, inner) : home)
+          ? []
+          : own.map((part) => [joinUri(home, part.name), { ...part, home }] as const),
+      ),
+    );
+  if (!listings.has(snapshot)) listings.set(snapshot, new Map(all()));
+  return listings.get(snapshot) as ListedParts;
+}
+
+/** Releases that kept no log wrote into a partition without telling its table. The later manifest then counts there. */
+function withRewrittenPartitions(manifests: ReadonlyMap<string, Manifest>): ReadonlyMap<string, Manifest> {
+  const merged = new Map(manifests);
+  for (const [home, inner] of [...manifests]
+    .filter(([, { isLogless }]) => isLogless)
+    .sort(([, a], [, b]) => (a.job < b.job ? -1 : 1))) {
+    for (const table of tablesAbove(home)) {
+      const [outer, prefix] = [merged.get(table), `${relativeUri(table, home)}/`];
+      if (!outer) continue;
+      const isSuperseded = ({ name }: ListedPart) => name.startsWith(prefix) && (jobOfPart(name) ?? '') < inner.job;
+      const kept = outer.parts.filter((part) => !isSuperseded(part));
+      const own = inner.parts.map((part) => ({ ...part, name: prefix + part.name }));
+      merged.set(table, { ...outer, parts: uniqueBy([...kept, ...own], ({ name }) => name) });
+    }
+  }
+  return merged;
 }
 
 /** Whether nothing in one look hints at a commit that moved while it was taken. */
@@ -219,10 +232,10 @@ async function staysForeign(store: ObjectStore, { folder, files }: Snapshot): Pr
  * A listing takes time, and may show the start of one version and the end of the next. So unless the first look is
  * plainly whole, it stands only when a second agrees with it.
  */
-export async function readSnapshot(store: ObjectStore, folder: string, options?: ListOptions): Promise<Snapshot> {
+export async function readSnapshot(store: ObjectStore, folder: string, options?: Looking): Promise<Snapshot> {
   let [before, job]: (string | undefined)[] = [];
   for (let looks = 0; looks < MAX_LOOKS; looks++) {
-    const snapshot = await look(store, folder, options).catch((error: unknown) => {
+    const snapshot = await look(store, folder, options, looks === 0).catch((error: unknown) => {
       if (isOutdated(error)) return undefined;
       throw error;
     });

@@ -5,8 +5,8 @@ import { joinUri, relativeUri } from '../../store/uri.js';
 
 export type LoggedTable = Readonly<{ uri: string; kind: string; log: string }>;
 
-/** The metadata files, manifest lists and manifests of Iceberg. A first page of a listing may have only the last. */
-const ICEBERG_FILE = String.raw`(?:v?\d+(?:[-.][^/]*)?\.metadata\.json(?:\.gz)?|snap-\d[^/]*\.avro|[^/]+-m\d+\.avro)$`;
+/** Iceberg's metadata files, manifest lists and manifests. A first page of a listing may have only the last, or their checksums. */
+const ICEBERG_FILE = String.raw`\.?(?:(?:v\d+|\d{5,}-[\w-]+)(?:\.gz)?\.metadata\.json(?:\.gz)?|snap-\d[^/]*\.avro|[\da-f-]{36}-m\d+\.avro)(?:\.crc)?$`;
 
 const KINDS = [
   { kind: 'a Delta table', log: '_delta_log', pattern: /(?:^|\/)_delta_log\// },

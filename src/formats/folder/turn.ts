@@ -1,13 +1,13 @@
 // Writers of a folder take turns. A turn may be taken away from a driver that seems to have died, and nothing goes wrong
 // if it was only paused. None of this needs a conditional write: each side writes an entry, and then lists the others'.
 import { randomBytes } from 'node:crypto';
-import type { Clock } from '../../common/clock.js';
 import { mapParallel } from '../../common/parallel.js';
 import { hasEnded } from '../../common/temporary.js';
 import { elect } from '../../store/elect.js';
 import { jsonBody, parseJson } from '../../store/json.js';
 import { ObjectMissingError, type ObjectStore } from '../../store/object-store.js';
 import { isS3 } from '../../store/uri.js';
+import type { Writer } from '../connector.js';
 import { entryUri, type Fate, fateOf, has, LOG_FORMAT, listTurns, type Mark, type TurnRecord } from './log.js';
 
 const BEAT_MS = 2000;
@@ -17,16 +17,6 @@ const MAX_WAIT_MS = 10 * 60_000;
 const [MIN_POLL_MS, MAX_POLL_MS] = [20, 1000];
 /** How long the log remembers a turn whose driver may yet wake and write. */
 const MEMORY_MS = 24 * 3_600_000;
-
-/** A driver that changes folders for a job. `process` lets another on the same host see that it has died. */
-export type Writer = Readonly<{
-  store: ObjectStore;
-  job: string;
-  hasSucceeded?: boolean;
-  clock: Clock;
-  process?: string;
-  signal?: AbortSignal;
-}>;
 
 type Claim = Readonly<{ format: number; at: number; process?: string }>;
 

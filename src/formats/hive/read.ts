@@ -8,8 +8,9 @@ import { quoteText } from '../../common/quote.js';
 import { columnSql, usesOnly } from '../../plan/expr.js';
 import type { Scan } from '../../plan/nodes.js';
 import type { ObjectInfo } from '../../store/object-store.js';
-import { type Fetched, type Fetching, selectAs } from '../fetched.js';
+import { type Fetched, type Fetching, noRows, selectAs } from '../fetched.js';
 import type { Part } from '../table.js';
+import { ruleOut } from './prune.js';
 
 /** Whether the file's reader was planned to give a column, and the folder's value, which comes first if there is one. */
 type Source = Readonly<{ inFile: boolean; value?: string | null }>;
@@ -20,21 +21,24 @@ export type FileInFolders = ObjectInfo & Readonly<{ sources?: readonly Source[] 
 const sourcesOf = (part?: Part) => (part && 'file' in part ? (part.file as FileInFolders).sources : undefined);
 
 /** Fetches the parts of each folder apart, and adds that folder's values to their rows. */
-export async function fetchInFolders(
+export async function fetchInFolders<P extends Part>(
+  parts: readonly P[],
   scan: Scan,
-  parts: readonly Part[],
   fetching: Fetching,
-  fetch: (scan: Scan, parts: readonly Part[], fetching: Fetching) => Promise<Fetched>,
+  fetch: (parts: readonly P[], scan: Scan, fetching: Fetching) => Promise<Fetched>,
 ): Promise<Fetched> {
-  if (!sourcesOf(parts[0])) return fetch(scan, parts, fetching);
-  const runs = runsOf(parts, (a, b) => JSON.stringify(sourcesOf(a)) === JSON.stringify(sourcesOf(b)));
+  if (!sourcesOf(parts[0])) return fetch(parts, scan, fetching);
+  const runs = runsOf(
+    await withinBounds(parts, scan, fetching),
+    (a, b) => JSON.stringify(sourcesOf(a)) === JSON.stringify(sourcesOf(b)),
+  );
   const all = await mapParallel(runs, 16, async (run): Promise<Fetched> => {
     const sources = present(sourcesOf(run[0]));
     const columns = scan.columns.filter((_, i) => sources[i]?.inFile);
     const own = scan.columns.filter((_, i) => sources[i]?.value === undefined);
     const bounds = scan.bounds?.filter((bound) => usesOnly(bound, own));
     const folder = await fs.mkdtemp(path.join(fetching.folder, 'folder-'));
-    const fetched = await fetch({ ...scan, columns, bounds }, run, { ...fetching, folder });
+    const fetched = await fetch(run, { ...scan, columns, bounds }, { ...fetching, folder });
     const sqlOf = (i: number) => {
       const { value } = present(sources[i]);
       if (value === undefined) return columnSql(present(scan.columns[i]));
@@ -43,12 +47,29 @@ export async function fetchInFolders(
     return { ...fetched, sql: selectAs(scan.columns, sqlOf, `(${fetched.sql})`) };
   });
   return {
-    sql: unionOf(all.map(({ sql }) => sql)),
+    sql: unionOf(all.map(({ sql }) => sql)) || noRows(scan.columns).sql,
     rows: sumOf(all, ({ rows }) => rows),
     bytes: sumOf(all, ({ bytes }) => bytes),
     origins: new Map(all.flatMap(({ origins }) => [...(origins ?? [])])),
     probes: all.flatMap(({ probes }) => probes ?? []),
   };
+}
+
+/** Drops the folders that bounds learnt since planning rule out. */
+async function withinBounds<P extends Part>(
+  parts: readonly P[],
+  { columns, bounds = [] }: Scan,
+  { database }: Fetching,
+): Promise<readonly P[]> {
+  const places = [...columns.keys()].filter((i) => parts.every((part) => sourcesOf(part)?.[i]?.value !== undefined));
+  const textsOf = (part: Part) => places.map((i) => sourcesOf(part)?.[i]?.value ?? null);
+  const failed = await ruleOut(
+    database,
+    places.map((i) => present(columns[i])),
+    parts.map(textsOf),
+    bounds,
+  );
+  return parts.filter((part) => !failed.has(JSON.stringify(textsOf(part))));
 }
 
 /** A balanced tree, since DuckDB limits how deep a query may be. */

@@ -1,12 +1,12 @@
 import { present, QueryError } from '../../common/errors.js';
 import { groupBy, mapInOrder, uniqueBy } from '../../common/lists.js';
 import { foldName, quoteList, quoteName, sameName } from '../../common/quote.js';
-import { type Database, DuckError } from '../../duckdb/database.js';
-import { allOf, type Column, columnSql, type Expr, exprSql, isVolatile, usesOnly } from '../../plan/expr.js';
+import { usesOnly } from '../../plan/expr.js';
 import { isNumeric } from '../../plan/types.js';
 import { joinUri } from '../../store/uri.js';
-import { type Field, type Opening, type Piece, parseSchema, type Table } from '../table.js';
-import { locate } from './names.js';
+import { type Field, type Opening, type Piece, parseSchema, type Selection, type Table } from '../table.js';
+import { locate, valuesIn } from './names.js';
+import { ruleOut } from './prune.js';
 import type { FileInFolders } from './read.js';
 import { PARTITIONS_FILE, parseKeys } from './stored-types.js';
 
@@ -20,16 +20,22 @@ type Open = (opening: Opening) => Promise<Table>;
 
 /** Opens a table, and adds a column for each name in its `name=value` folders. */
 export async function withFolderColumns(opening: Opening, open: Open): Promise<Table> {
-  const located = opening.files.map(({ uri }) => ({ uri, ...locate(opening.uri, uri) }));
+  const located = [...opening.files, ...(opening.unread ?? [])].map(({ uri }) => ({
+    uri,
+    ...locate(opening.uri, uri),
+  }));
   const byName = groupBy(
     located.flatMap(({ values }) => values),
     ({ name }) => foldName(name),
   );
   if (byName.size === 0) return open(opening);
   const valuesOf = new Map(located.map(({ uri, values }) => [uri, byFoldedName(uri, values)]));
-  const keys = [...byName.values()].map((found) => ({
+  const others = groupBy(opening.otherFolders?.flatMap((folder) => valuesIn(folder.split('/'))) ?? [], ({ name }) =>
+    foldName(name),
+  );
+  const keys = [...byName].map(([folded, found]) => ({
     name: present(found[0]).name,
-    texts: [...new Set(found.flatMap(({ value }) => value ?? []))],
+    texts: [...new Set([...found, ...(others.get(folded) ?? [])].flatMap(({ value }) => value ?? []))],
     everywhere: found.length === located.length,
   }));
   const { schema } = opening.options;
@@ -40,20 +46,25 @@ export async function withFolderColumns(opening: Opening, open: Open): Promise<T
     const inFiles = named(inner.fields, key.name);
     const fixed = named(declared, key.name) ?? (key.everywhere ? undefined : inFiles);
     const type = await typeOf(opening, key, fixed?.type, (named(stored, key.name) ?? inFiles)?.type);
-    return { name: (fixed ?? inFiles ?? key).name, type, distinct: Math.max(1, key.texts.length) };
+    return {
+      name: (fixed ?? inFiles ?? key).name,
+      type,
+      distinct: Math.max(1, key.texts.length),
+      isPartitionKey: true,
+    };
   });
   const fields = uniqueBy([...declared, ...inner.fields, ...added], ({ name }) => foldName(name)).map(
     (field) => named(added, field.name) ?? named(inner.fields, field.name) ?? field,
   );
 
-  async function pieces(columns: readonly Column[], conditions: readonly Expr[]): Promise<Piece[]> {
+  async function pieces({ columns, conditions }: Selection): Promise<Piece[]> {
     const read = columns.filter(({ name }) => named(inner.fields, name) && !named(keys, name)?.everywhere);
     const own = columns.filter(({ name }) => !named(keys, name));
     const fromFolders = columns.filter((column) => !read.includes(column));
-    const all = await inner.pieces(
-      read,
-      conditions.filter((condition) => usesOnly(condition, own)),
-    );
+    const all = await inner.pieces({
+      columns: read,
+      conditions: conditions.filter((condition) => usesOnly(condition, own)),
+    });
     const valuesAt = ({ part }: Piece) => present('file' in part ? valuesOf.get(part.file.uri) : undefined);
     const textsOf = (piece: Piece) => fromFolders.map(({ name }) => valuesAt(piece).get(foldName(name)) ?? null);
     const ruledOut = await ruleOut(opening.database, fromFolders, all.map(textsOf), conditions);
@@ -128,27 +139,4 @@ async function typeOf(
     if ((await firstWhere(`${respelt(type)} OR v LIKE '%infinity'`)) === null) return type;
   }
   return 'VARCHAR';
-}
-
-/** Those of the rows of values, as JSON, that fail a condition. */
-async function ruleOut(
-  database: Database,
-  columns: readonly Column[],
-  rows: readonly (readonly (string | null)[])[],
-  conditions: readonly Expr[],
-): Promise<Set<string>> {
-  const tests = conditions.filter((condition) => usesOnly(condition, columns) && !isVolatile(condition));
-  if (tests.length === 0 || columns.length === 0) return new Set();
-  const distinct = [...new Set(rows.map((row) => JSON.stringify(row)))];
-  const values = columns.map((column, i) => `CAST(j ->> ${i} AS ${column.type}) AS ${columnSql(column)}`);
-  try {
-    const failed = await database.rows<{ j: string }>(`
-      SELECT j FROM (SELECT j, ${values.join(', ')} FROM unnest(${quoteList(distinct)}::VARCHAR[]) t(j))
-      WHERE (${exprSql(allOf(tests))}) IS NOT TRUE`);
-    return new Set(failed.map(({ j }) => j));
-  } catch (error) {
-    // A condition that fails to evaluate is for the tasks to report, should a row reach it.
-    if (error instanceof DuckError && error.isMistake) return new Set();
-    throw error;
-  }
 }

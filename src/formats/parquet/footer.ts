@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { digest } from '../../common/digest.js';
 import { present, QueryError } from '../../common/errors.js';
 import { KB, MB, sumOf } from '../../common/numbers.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../store/object-store.js';
@@ -96,7 +96,7 @@ export class Footer {
 
   /** Changes whenever the file's data does, unless every chunk keeps both its size and its statistics. */
   get fingerprint(): string {
-    return createHash('sha256').update(this.bytes).digest('hex').slice(0, 32);
+    return digest(this.bytes);
   }
 
   /** The places of the columns that statistics do not show to be integers within 2^53, or null. */

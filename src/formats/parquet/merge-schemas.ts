@@ -30,6 +30,14 @@ export function findClash(old: readonly Version[], added: readonly Version[]): s
   return clashing && clashText(clashing);
 }
 
+/** Whether a table's column keeps its type when one more file has this version of it. */
+export function holdsAll(type: string, version: Version): boolean {
+  const known = { name: version.name, uri: '', type };
+  // A struct's members are quoted when two are merged.
+  const plain = (text?: string) => text?.replaceAll('"', '');
+  return plain(commonType([known, version])) === plain(type);
+}
+
 function clashText(versions: readonly Version[]): string {
   const found = [...groupBy(versions, ({ type }) => type)].map(([type, [first]]) => `${type} in ${first?.uri}`);
   return `column "${versions[0]?.name}" is ${found.join(' and ')}, and no type holds them all exactly`;

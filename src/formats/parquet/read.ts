@@ -14,18 +14,25 @@ import type { ParquetPart } from '../table.js';
 import { Footer, MAGIC } from './footer.js';
 import { ruledOutRowGroups } from './statistics.js';
 
+export type OpenedPart = ParquetPart & Readonly<{ footer: Footer }>;
+
+export function openParts(parts: readonly ParquetPart[], { store }: Fetching): Promise<OpenedPart[]> {
+  return mapParallel(parts, 16, async (part) => ({
+    ...part,
+    footer: await Footer.read(store, part.file, part.footerBytes),
+  }));
+}
+
 /** Makes a sparse local copy of each file: the chunks that are needed, and a footer that lists only their row groups. */
 export async function fetchParquet(
-  parts: readonly ParquetPart[],
+  parts: readonly OpenedPart[],
   { columns, bounds = [] }: Pick<Scan, 'columns' | 'bounds'>,
   fetching: Fetching,
 ): Promise<Fetched> {
   const { store, folder } = fetching;
-  const footers = await mapParallel(parts, 16, async (part, index) => ({
-    ...part,
-    copy: path.join(folder, `${index}.parquet`),
-    footer: await Footer.read(store, part.file, part.footerBytes),
-  }));
+  const footers = parts
+    .filter(({ rowGroups }) => rowGroups.length > 0)
+    .map((part, index) => ({ ...part, copy: path.join(folder, `${index}.parquet`) }));
   const needed = bounds.length > 0 ? await withinBounds(footers, columns, bounds, fetching) : footers;
   const copies = await mapParallel(needed, 16, async ({ copy, footer, ...part }) => {
     await writeAt(copy, 0, MAGIC);
@@ -64,7 +71,7 @@ export async function fetchParquet(
   };
 }
 
-type Opened = ParquetPart & Readonly<{ copy: string; footer: Footer }>;
+type Opened = OpenedPart & Readonly<{ copy: string }>;
 
 /** Drops the row groups that bounds learnt since planning rule out. */
 async function withinBounds(

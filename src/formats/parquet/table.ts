@@ -6,20 +6,24 @@ import { sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
 import { quoteText, sameName } from '../../common/quote.js';
 import type { Database } from '../../duckdb/database.js';
-import type { Column, Expr } from '../../plan/expr.js';
+import type { Column } from '../../plan/expr.js';
 import { isInteger, nominalWidth, nullOf, shapeOf } from '../../plan/types.js';
 import type { ObjectInfo } from '../../store/object-store.js';
 import { relativeUri } from '../../store/uri.js';
 import { BUCKETS_FILE, bucketsOfFiles, parseBucketing } from '../buckets.js';
-import { blameFile, type Field, type Opening, type Piece, parseSchema, type Table } from '../table.js';
+import { blameFile, type Field, type Opening, type Piece, parseSchema, type Selection, type Table } from '../table.js';
 import { Footer } from './footer.js';
 import { mergeSchemas, type Version } from './merge-schemas.js';
+import { rangesOf } from './ranges.js';
 import { ruledOutRowGroups } from './statistics.js';
 
 const PARALLEL_FOOTERS = 48;
+const MAX_KEPT_FOOTERS = 32;
+/** If the average row group has this share of a column's whole span, a range of values would rule few out. */
+const SCATTERED = 0.9;
 
 /** What planning keeps of a footer. The footer itself waits on disk at `copy`, for its statistics. */
-type Summary = Readonly<{
+export type Summary = Readonly<{
   file: ObjectInfo;
   copy: string;
   footerBytes: number;
@@ -39,13 +43,15 @@ type Schema = {
   least: number[];
   greatest: number[];
   codeBytes: number[];
+  /** The span of each row group, times its rows. */
+  rowSpans: number[];
   /** The places of columns that statistics do not show to lie within 2^53. */
   mayBeHuge: Set<number>;
   /** Those of columns that they do not show to be all null. */
   mayHaveValues: Set<number>;
 };
 
-type Files = Pick<Opening, 'name' | 'files' | 'store' | 'database'>;
+type Files = Pick<Opening, 'name' | 'files' | 'store' | 'database'> & Partial<Pick<Opening, 'once' | 'isPartial'>>;
 
 /** Each column as each schema among the files has it. */
 export async function readVersions(files: Files): Promise<Version[]> {
@@ -102,11 +108,20 @@ export async function openParquet(opening: Opening): Promise<Table> {
       ),
       rows,
     );
+    const spans = sumOf(
+      ofEach((schema) => schema.rowSpans),
+      Number,
+    );
     const isWide = nominalWidth(field.type) > 16 && width > nominalWidth(field.type);
     return {
       ...field,
       ...(isWide && { width }),
-      ...(span > 0 && (isInteger(field.type) || field.type === 'DATE') && { span, least }),
+      ...(span > 0 &&
+        (isInteger(field.type) || field.type === 'DATE') && {
+          span,
+          least,
+          isScattered: spans > SCATTERED * span * rows && !opening.isPartial,
+        }),
       ...(distinct && { distinct }),
     };
   };
@@ -120,7 +135,14 @@ export async function openParquet(opening: Opening): Promise<Table> {
       sorted: new Set(bucketOf).size === bucketOf.length,
     };
 
-  async function pieces(columns: readonly Column[], conditions: readonly Expr[]): Promise<Piece[]> {
+  async function pieces({ columns, conditions }: Selection): Promise<Piece[]> {
+    if (opening.unread)
+      return rangesOf(
+        opening,
+        columns.map(({ name }) => name),
+        summaries,
+        placeIn,
+      );
     const ruledOut = new Map<string, Set<number>>();
     const placesOf = schemas.map(({ id }) => columns.map((column) => placeIn(id, column.name)));
     for (const [id, files] of groupBy(summaries, (summary) => summary.schema)) {
@@ -177,6 +199,8 @@ async function readFooters({
   files,
   store,
   database,
+  once,
+  isPartial,
 }: Files): Promise<{ summaries: Summary[]; schemas: Schema[] }> {
   const filled = files.filter(({ size }) => size > 0);
   if (filled.length === 0)
@@ -184,7 +208,11 @@ async function readFooters({
   const folder = await fs.mkdtemp(path.join(database.folder, 'footers-'));
   const schemas = new Map<string, Schema>();
   const summaries = await mapParallel(filled, PARALLEL_FOOTERS, async (file, index): Promise<Summary> => {
-    const footer = await Footer.read(store, file);
+    const read = () => Footer.read(store, file);
+    // The few files that a schema is first taken from are opened again with those that a scan reads.
+    const footer = await (once && isPartial && filled.length <= MAX_KEPT_FOOTERS
+      ? once(`footer ${file.uri} ${file.etag}`, read)
+      : read());
     const copy = path.join(folder, `${index}.parquet`);
     await fs.writeFile(copy, footer.asFile());
     const { schemaKey, leafPlaces } = footer;
@@ -198,6 +226,7 @@ async function readFooters({
       least: [],
       greatest: [],
       codeBytes: [],
+      rowSpans: [],
       mayBeHuge: new Set<number>(),
       mayHaveValues: new Set<number>(),
     };
@@ -211,6 +240,8 @@ async function readFooters({
         schema.greatest[place] = Math.max(schema.greatest[place] ?? -Infinity, ...extremes);
         schema.codeBytes[place] = (schema.codeBytes[place] ?? 0) + (codeBytes ?? Infinity);
         if (rows > 0 && !isAllNull) schema.mayHaveValues.add(place);
+        schema.rowSpans[place] =
+          (schema.rowSpans[place] ?? 0) + rows * Math.abs((extremes[1] ?? 0) - (extremes[0] ?? 0));
         bytes[place] = (bytes[place] ?? 0) + length;
         schema.plainBytes[place] = (schema.plainBytes[place] ?? 0) + plainBytes;
       }

@@ -27,7 +27,12 @@ export type Inspection = Readonly<{
 export type ColumnFindings = Readonly<{ name: string; mask: number; structure?: Structure; hasWideNumbers?: boolean }>;
 
 /** For each span, its cuts. There are none if the span's start was guessed and what followed could not be read. */
-export type Inspected = Readonly<{ cuts: readonly (readonly Cut[])[]; columns: readonly ColumnFindings[] }>;
+export type Inspected = Readonly<{
+  cuts: readonly (readonly Cut[])[];
+  columns: readonly ColumnFindings[];
+  /** What it took, if a worker did it. */
+  usage?: Readonly<Record<'puts' | 'gets' | 'inputBytes' | 'ms', number>>;
+}>;
 
 /** Runs inspections, here or elsewhere, and gives their results in order. */
 export type Inspector = (inspections: readonly Inspection[]) => Promise<Inspected[]>;

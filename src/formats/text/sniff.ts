@@ -2,7 +2,7 @@ import { QueryError } from '../../common/errors.js';
 import { groupBy } from '../../common/lists.js';
 import { KB, MB } from '../../common/numbers.js';
 import { distinctNames, sameName } from '../../common/quote.js';
-import type { ObjectInfo } from '../../store/object-store.js';
+import type { ObjectInfo, ObjectStore } from '../../store/object-store.js';
 import type { ReadOptions } from '../read-options.js';
 import type { Field, Opening } from '../table.js';
 import { type Meter, plainBytes, transcoded } from './bytes.js';
@@ -22,9 +22,11 @@ const DELIMITERS = ['\t', ';', '|', ','];
 /** How a file is written, and the span of all its data. */
 export type Sniffed = Readonly<{ dialect: Dialect; span: Span }>;
 
+type Sniffing = Pick<Opening, 'store' | 'name' | 'options'>;
+
 type Head = Readonly<{ bytes: Buffer; isAll: boolean; encoding?: string; isSplittable: boolean; start: number }>;
 
-async function readHead({ store, options }: Opening, file: ObjectInfo, wanted: number): Promise<Head> {
+async function readHead({ store, options }: Sniffing, file: ObjectInfo, wanted: number): Promise<Head> {
   const meter: Meter = { fetched: 0 };
   let [raw, isAll] = [Buffer.alloc(0), true];
   for await (const chunk of plainBytes(store, file, meter, wanted)) {
@@ -47,7 +49,7 @@ async function readHead({ store, options }: Opening, file: ObjectInfo, wanted: n
 
 /** Undefined for a file with nothing in it. */
 export async function sniff(
-  opening: Opening,
+  opening: Sniffing,
   file: ObjectInfo,
   format: 'csv' | 'jsonl',
   declared?: readonly Field[],
@@ -73,6 +75,12 @@ export async function sniff(
   } catch (error) {
     throw error instanceof TextFault ? faultIn(opening.name, file.uri, 1, error) : error;
   }
+}
+
+/** How a CSV file is written, if that can be told. */
+export async function sniffDialect(store: ObjectStore, file: ObjectInfo): Promise<CsvDialect | undefined> {
+  const dialect = (await sniff({ store, name: file.uri, options: {} }, file, 'csv'))?.dialect;
+  return dialect?.format === 'csv' ? dialect : undefined;
 }
 
 const byteOf = (character: string) => (character === '' ? -1 : character.charCodeAt(0));

@@ -3,9 +3,8 @@ import { mapInOrder, uniqueBy } from '../../common/lists.js';
 import { MB, sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
 import { foldName, sameName } from '../../common/quote.js';
-import type { Column } from '../../plan/expr.js';
 import { nullOf } from '../../plan/types.js';
-import { type Opening, type Piece, parseSchema, type Table, type TextPart } from '../table.js';
+import { type Opening, type Piece, parseSchema, type Selection, type Table, type TextPart } from '../table.js';
 import { chooseColumns, type TextColumn } from './column-types.js';
 import { type Span, WHOLE } from './dialect.js';
 import { type Inspection, inspect } from './inspect.js';
@@ -61,7 +60,7 @@ export async function openText(
   const fields = await database.describe(`SELECT ${columns.map(({ type }) => nullOf(type)).join(', ')}`);
   const order = new Map(files.map(({ uri }, i) => [uri, i]));
 
-  async function pieces(wanted: readonly Column[]): Promise<Piece[]> {
+  async function pieces({ columns: wanted }: Selection): Promise<Piece[]> {
     const used = wanted.map((column) => present(columns.find((known) => sameName(known.name, column.name))));
     for (const { name: column, doubt } of used) {
       if (doubt)

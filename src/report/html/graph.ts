@@ -14,6 +14,15 @@ const LINE_CHARACTERS = 42;
 
 type Point = Readonly<{ x: number; y: number }>;
 
+/** The stages whose rows `reader` reads. One that rewrote only some partitions of another leaves the rest to be read from there. */
+function writersOf(reader: StageFacts, stages: readonly StageFacts[]): number[] {
+  const withInherited = (id: number): number[] => {
+    const fragment = stages[id - 1]?.fragment;
+    return fragment?.kind === 'exchange' && fragment.only ? [id, ...withInherited(fragment.stage)] : [id];
+  };
+  return [...new Set(stagesRead(reader.fragment).flatMap(withInherited))];
+}
+
 /** The last stage stands at the bottom, and every other just above the highest of its readers. */
 function layOut(
   stages: readonly StageFacts[],
@@ -21,14 +30,14 @@ function layOut(
   const depths = new Map<number, number>();
   for (const stage of stages.toReversed()) {
     const depth = depths.get(stage.id) ?? 0;
-    for (const id of stagesRead(stage.fragment)) depths.set(id, Math.max(depths.get(id) ?? 0, depth + 1));
+    for (const id of writersOf(stage, stages)) depths.set(id, Math.max(depths.get(id) ?? 0, depth + 1));
   }
   const rows = groupBy(stages, ({ id }) => depths.get(id) ?? 0);
   const columns = Math.max(1, ...[...rows.values()].map((row) => row.length));
   const places = new Map<number, Point>();
   // From the bottom up, each row is put in the order of its readers, so that few edges cross.
   const readerX = ({ id }: StageFacts) =>
-    places.get(stages.find(({ fragment }) => stagesRead(fragment).includes(id))?.id ?? 0)?.x ?? 0;
+    places.get(stages.find((reader) => writersOf(reader, stages).includes(id))?.id ?? 0)?.x ?? 0;
   for (const [depth, row] of [...rows].sort(([a], [b]) => a - b)) {
     const y = MARGIN + (rows.size - 1 - depth) * (HEIGHT + GAP_Y);
     for (const [i, { id }] of row.toSorted((a, b) => readerX(a) - readerX(b)).entries())
@@ -73,7 +82,7 @@ ${isNext && html`<text class="muted label" x="${(x1 + x2) / 2 + 8}" y="${y1 + GA
 export function stageGraph(stages: readonly StageFacts[], hasFailed: boolean): Markup {
   const { places, width, height } = layOut(stages);
   const edges = stages.flatMap((reader) =>
-    stagesRead(reader.fragment).map((id) => {
+    writersOf(reader, stages).map((id) => {
       const [writer, from, to] = [stages[id - 1], places.get(id), places.get(reader.id)];
       return writer && from && to && edge(writer, from, to);
     }),

@@ -47,6 +47,8 @@ svg .label { paint-order: stroke; stroke: var(--page); stroke-width: 5px; }
 .node.broken { stroke: var(--failed); stroke-width: 2.5; }
 .edge { fill: none; stroke: var(--stopped); stroke-width: 1.5; }
 .edge.broadcast { stroke-dasharray: 5 3; }
+.critical { fill: none; stroke: var(--text); stroke-width: 1.5; pointer-events: none; }
+.legend i.critical { height: 2px; vertical-align: middle; background: var(--text); }
 .rule { stroke: var(--line); }
 rect.task, i.task { fill: var(--task); background: var(--task); }
 rect.retry, i.retry, rect.hot, i.hot { fill: var(--retry); background: var(--retry); }

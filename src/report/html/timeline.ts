@@ -1,6 +1,7 @@
-import { clamp, formatCount, formatDuration, indexes } from '../../common/numbers.js';
+import { clamp, formatCount, formatDuration, indexes, sumOf } from '../../common/numbers.js';
 import { shorten } from '../../common/printable.js';
 import type { AttemptRecord } from '../../job/records.js';
+import { criticalPath } from '../critical-path.js';
 import type { StageFacts } from '../facts.js';
 import { html, type Markup } from './markup.js';
 
@@ -20,7 +21,7 @@ const KINDS = {
 } as const;
 const LAYERS = Object.keys(KINDS);
 
-type Bar = Readonly<{ kind: keyof typeof KINDS; startedAt: number; ms: number; text: string }>;
+type Bar = Readonly<{ kind: keyof typeof KINDS; startedAt: number; ms: number; text: string; winnerOf?: number }>;
 
 export function outcomeText({ outcome, isBackup }: AttemptRecord): string {
   return `${isBackup ? 'backup ' : ''}${outcome}`;
@@ -31,7 +32,7 @@ function barsOf({ tasks, attempts }: StageFacts): Bar[] {
   const winners = tasks.flatMap(({ attempts: attempt, startedAt, ms, rowsIn }, task): Bar[] => {
     const kind = backups.has(`${task} ${attempt}`) ? 'backup' : attempt > 1 ? 'retry' : 'task';
     const text = `task ${task}, attempt ${attempt}: ${formatDuration(ms)}, ${formatCount(rowsIn, 'row')} in`;
-    return attempt > 0 ? [{ kind, startedAt, ms, text }] : [];
+    return attempt > 0 ? [{ kind, startedAt, ms, text, winnerOf: task }] : [];
   });
   const losers = attempts
     .filter(({ task, attempt }) => tasks[task]?.attempts !== attempt)
@@ -68,10 +69,17 @@ export function timeline(stages: readonly StageFacts[]): Markup {
   const start = all.reduce((first, bar) => Math.min(first, bar.startedAt), Infinity);
   const span = all.reduce((last, bar) => Math.max(last, bar.startedAt + bar.ms - start), 1);
   const scale = (WIDTH - LEFT - RIGHT) / span;
+  const path = criticalPath(stages);
+  const corners: string[] = [];
   let bottom = TOP;
   const drawn = bands.map(({ id, placed, lanes }) => {
     const [top, step] = [bottom, Math.min(MAX_LANE_HEIGHT, MAX_BAND_HEIGHT / lanes)];
     bottom += clamp(lanes * step, MIN_BAND, MAX_BAND_HEIGHT) + GAP;
+    const critical = path.find(({ stage }) => stage === id);
+    const bar = critical && placed.find(({ winnerOf }) => winnerOf === critical.task);
+    if (bar)
+      for (const at of [bar.startedAt, bar.startedAt + bar.ms])
+        corners.push(`${(LEFT + (at - start) * scale).toFixed(1)},${(top + (bar.lane + 0.425) * step).toFixed(1)}`);
     const rects = placed
       .toSorted((a, b) => LAYERS.indexOf(a.kind) - LAYERS.indexOf(b.kind))
       .map(({ kind, startedAt, ms, lane, text }) => {
@@ -90,6 +98,8 @@ export function timeline(stages: readonly StageFacts[]): Markup {
   const legend = Object.entries(KINDS)
     .filter(([kind]) => all.some((bar) => bar.kind === kind))
     .map(([kind, text]) => html`<span><i class="${kind}"></i>${text}</span>`);
-  return html`<div class="scroll"><svg class="timeline" viewBox="0 0 ${WIDTH} ${bottom}" role="group" aria-label="Task timeline">${rules}${drawn}</svg></div>
-<p class="legend muted">${legend}</p>`;
+  const steps = path.map(({ stage, task }) => `task ${task} of stage ${stage}`);
+  return html`<div class="scroll"><svg class="timeline" viewBox="0 0 ${WIDTH} ${bottom}" role="group" aria-label="Task timeline">${rules}${drawn}<polyline class="critical" points="${corners.join(' ')}"/></svg></div>
+<p class="legend muted">${legend}<span><i class="critical"></i>critical path</span></p>
+<p class="muted">The critical path runs through the last task of each round to end: ${steps.join(', then ')}. Those took ${formatDuration(sumOf(path, ({ ms }) => ms))} of ${formatDuration(span)}.</p>`;
 }

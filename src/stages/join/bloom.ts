@@ -60,12 +60,21 @@ export function considerBloom(joining: Joining, side: Side, partitions: number):
     small.partitioning.partitions === partitions &&
     small.partitioning.side === otherSide(side);
   if (!isWritten || lowering.settings.bloom === 'off' || join.progress?.notes?.bloom) return joining;
-  const facts = { large: estimate(inputs[side].plan), smallRows: small.size.rows, largeKeys: distinctKeys(join, side) };
-  const { use, reason } = keepsUnmatched(join.type, side)
-    ? { use: false, reason: `no Bloom filter: the ${side} side keeps its unmatched rows` }
-    : chooseBloom(facts, lowering.settings);
+  const { use, reason } = bloomChoice(joining, side, small.size.rows);
   const noted = withProgress(joining, { notes: { bloom: reason } });
   return use ? withNotes(buildFilter(noted, side, small, partitions), reason) : noted;
+}
+
+/** Whether to filter `side` by the keys of the other, which has `smallRows`. */
+export function bloomChoice(
+  { join, inputs, lowering }: Joining,
+  side: Side,
+  smallRows: number,
+): ReturnType<typeof chooseBloom> {
+  if (keepsUnmatched(join.type, side))
+    return { use: false, reason: `no Bloom filter: the ${side} side keeps its unmatched rows` };
+  const facts = { large: estimate(inputs[side].plan), smallRows, largeKeys: distinctKeys(join, side) };
+  return chooseBloom(facts, lowering.settings);
 }
 
 /** By the span of an integer key, or else on the guess that it refers to a row of the other side's table. */

@@ -161,8 +161,9 @@ function markSide(joining: Joining, groups: readonly Group[], side: Side, method
     conditions: join.conditions,
     method: { strategy: method.strategy, build: 'right', reason: 'as for the join itself', grid },
   };
-  const marked = withProgress(joining, { marks: { ...join.progress?.marks, [side]: lowering.stageId } }).join;
-  const blocked = endStage(keepColumns(semi, [rowId]), { kind: 'plain', purpose: 'marks' }, lowering, () => marked);
+  const marked = ({ stage }: Exchange) =>
+    withProgress(joining, { marks: { ...join.progress?.marks, [side]: stage } }).join;
+  const blocked = endStage(keepColumns(semi, [rowId]), { kind: 'plain', purpose: 'marks' }, lowering, marked);
   return withNotes(
     blocked,
     `the ${side} side's rows meet several blocks, so no one task can tell whether a row has a partner`,

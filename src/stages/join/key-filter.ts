@@ -2,24 +2,27 @@
 // way, and it is not possible if the small side keeps its unmatched rows. So that side's keys are sent ahead.
 import { formatCount } from '../../common/numbers.js';
 import { estimate } from '../../plan/estimate.js';
-import type { Exchange } from '../../plan/exchange.js';
 import { type Column, columnsIn, isVolatile, usesOnly } from '../../plan/expr.js';
 import {
   type Join,
   type JoinKey,
+  keepColumns,
   keepsUnmatched,
   mayReplicate,
+  nodesOf,
   otherSide,
   type Plan,
   SIDES,
   type Side,
   sourcesOf,
 } from '../../plan/nodes.js';
+import { propertiesOf } from '../../plan/properties.js';
 import { endStage, type Lowered, type Lowering } from '../fragment.js';
 import type { Settings } from '../settings.js';
 import { taskBytes } from '../sizing.js';
 import { distinctKeys } from './bloom.js';
 import { keysToMeasure } from './key-ranges.js';
+import { mayInline } from './replicate.js';
 
 /** The most of the large side that a filter may be expected to keep. */
 const MAX_KEPT = 0.4;
@@ -37,10 +40,15 @@ export function filterByKeys(join: Join, lowering: Lowering): Lowered | undefine
     const place = placeFor(join, side);
     if (!place || !isWorthwhile({ ...join, keys: place.keys }, side, place.rows, settings)) continue;
     const small = join[side];
-    if (small.kind !== 'exchange') return writeSide(join, side, lowering);
-    if (small.partitioning.kind !== 'plain' || small.partitioning.purpose !== 'broadcast') continue;
+    const isStored = small.kind === 'exchange';
+    if (isStored && (small.partitioning.kind !== 'plain' || small.partitioning.purpose !== 'broadcast')) continue;
+    // Rows that are the same each time can be computed for the filter and again for the join.
+    if (!isStored && !(isPlainScan(small) && mayInline(small, settings.workers, lowering))) {
+      if (lowering.isOneTask) continue;
+      return writeSide(join, side, lowering);
+    }
     const large = place.put(semiJoin(place, small, side));
-    const note = `the ${otherSide(side)} side was filtered early, by the keys of ${formatCount(small.size.rows, 'row')}`;
+    const note = `the ${otherSide(side)} side was filtered early, by the keys of ${isStored ? formatCount(small.size.rows, 'row') : `the ${side} side`}`;
     return lowering.lower({ ...join, [otherSide(side)]: large, progress: { notes: { keys: note } } });
   }
   return undefined;
@@ -87,16 +95,21 @@ function isWorthwhile(join: Join, side: Side, rows: Plan, settings: Settings): b
 }
 
 /** Written once, the side gives the same rows to the filter and to the join. */
-function writeSide(join: Join, side: Side, lowering: Lowering): Lowered {
+export function writeSide(join: Join, side: Side, lowering: Lowering): Lowered {
   const small = lowering.lower(join[side]);
   if (small.kind === 'blocked') return { ...small, rest: { ...join, [side]: small.rest } };
   const partitioning = { kind: 'plain', purpose: 'broadcast', measure: keysToMeasure(join, side) } as const;
   return endStage(small.plan, partitioning, lowering, (exchange) => ({ ...join, [side]: exchange }));
 }
 
-function semiJoin({ rows, keys }: Place, small: Exchange, side: Side): Join {
+const isPlainScan = (plan: Plan) => nodesOf(plan).every((node) => propertiesOf(node).isStreaming);
+
+function semiJoin({ rows, keys }: Place, small: Plan, side: Side): Join {
   const turned = keys.map((key) => ({ ...key, left: key[otherSide(side)], right: key[side] }));
   const used = columnsIn(...turned.map((key) => key.right));
-  const right = { ...small, columns: small.columns.filter((column) => usesOnly(column, used)) };
+  const right =
+    small.kind === 'exchange'
+      ? { ...small, columns: small.columns.filter((column) => usesOnly(column, used)) }
+      : keepColumns(small, used);
   return { kind: 'join', type: 'semi', purpose: 'keys', left: rows, right, keys: turned, conditions: [] };
 }

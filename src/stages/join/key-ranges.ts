@@ -1,26 +1,30 @@
 import { uniqueBy } from '../../common/lists.js';
-import type { TypedKey } from '../../plan/exchange.js';
+import type { Exchange, KeyRange, TypedKey } from '../../plan/exchange.js';
 import {
   type Column,
   cast,
   type Expr,
   exprSql,
-  literal,
+  isVolatile,
   operation,
+  renumber,
   sameExpr,
   text,
   usesOnly,
 } from '../../plan/expr.js';
 import {
+  inputsOf,
   type Join,
   type JoinKey,
   keepsUnmatched,
   mapInputs,
   otherSide,
   type Plan,
+  type Scan,
   SIDES,
   type Side,
 } from '../../plan/nodes.js';
+import { propertiesOf } from '../../plan/properties.js';
 import { isDecimal, isInteger } from '../../plan/types.js';
 
 const isRanged = (type: string) => isInteger(type) || isDecimal(type) || /^(VARCHAR|DATE|TIMESTAMP[ \w]*)$/.test(type);
@@ -40,32 +44,73 @@ function columnOf(key: JoinKey, side: Side): Column | undefined {
 function withBound(plan: Plan, column: Column, bound: Expr): Plan {
   if (plan.kind === 'scan' && usesOnly(column, plan.columns))
     return { ...plan, bounds: uniqueBy([...(plan.bounds ?? []), bound], exprSql) };
-  const passes = plan.kind === 'filter' || plan.kind === 'project' || plan.kind === 'join' || plan.kind === 'aggregate';
-  return passes ? mapInputs(plan, (input) => withBound(input, column, bound)) : plan;
+  return propertiesOf(plan).passesBounds ? mapInputs(plan, (input) => withBound(input, column, bound)) : plan;
 }
 
-/** The keys of a side whose range would let a scan on the other side skip row groups. */
-export function keysToMeasure(join: Join, side: Side): TypedKey[] | undefined {
+/** The scans on the other side that the values of one of this side's keys can narrow. */
+function scansNarrowed(join: Join, side: Side, key: JoinKey): Scan[] {
   const other = otherSide(side);
-  const reachesScan = (column?: Column) => column && withBound(join[other], column, literal('true')) !== join[other];
-  const keys = keepsUnmatched(join.type, other) ? [] : join.keys.filter((key) => reachesScan(columnOf(key, other)));
-  return keys.length > 0 ? keys.map((key) => ({ expr: key[side], type: key.type })) : undefined;
+  const column = keepsUnmatched(join.type, other) ? undefined : columnOf(key, other);
+  const reached = (plan: Plan): Scan[] => {
+    if (plan.kind === 'scan') return column && usesOnly(column, plan.columns) ? [plan] : [];
+    return propertiesOf(plan).passesBounds ? inputsOf(plan).flatMap(reached) : [];
+  };
+  return column?.origin?.isScattered ? [] : reached(join[other]);
+}
+
+const isOnFolders = (key: JoinKey, side: Side) => columnOf(key, otherSide(side))?.origin?.isPartitionKey;
+
+/** The keys of a side whose values would let a scan on the other side skip row groups or folders. */
+export function keysToMeasure(join: Join, side: Side): TypedKey[] | undefined {
+  const keys = join.keys.filter((key) => !isVolatile(key[side]) && scansNarrowed(join, side, key).length > 0);
+  if (keys.length === 0) return undefined;
+  return keys.map((key) => ({ expr: key[side], type: key.type, listsValues: isOnFolders(key, side) }));
+}
+
+/** Whether this side's keys may rule out much of the other. Not if it is a whole table whose keys reach as far. */
+export function mayNarrow(join: Join, side: Side, isWhole: boolean): boolean {
+  return join.keys.some((key) => {
+    const [own, other] = [side, otherSide(side)].map((each) => columnOf(key, each)?.origin?.span);
+    return scansNarrowed(join, side, key).length > 0 && !(isWhole && own && other && own >= 0.9 * other);
+  });
+}
+
+/** The scans on the other side whose folders this side's keys can rule out. */
+export function scansPrunedBy(join: Join, side: Side): Scan[] {
+  return join.keys.flatMap((key) => (isOnFolders(key, side) ? scansNarrowed(join, side, key) : []));
 }
 
 /** Passes the key ranges of a side that has run to the scans of the other. */
 export function withKeyRanges(written: Join): Join {
-  let join = written;
-  for (const side of SIDES) {
-    const [measured, other] = [join[side], otherSide(side)];
-    if (measured.kind !== 'exchange' || keepsUnmatched(join.type, other)) continue;
-    for (const key of join.keys) {
-      const [column, range] = [columnOf(key, other), measured.ranges?.find(({ expr }) => sameExpr(expr, key[side]))];
-      if (!column || !range) continue;
-      const ends = [range.least, range.greatest].map((end) =>
-        key.type === 'VARCHAR' ? text(end) : cast(text(end), key.type),
-      );
-      join = { ...join, [other]: withBound(join[other], column, operation('BETWEEN', column, ...ends)) };
-    }
+  return SIDES.reduce((join, side) => {
+    const measured = join[side];
+    return measured.kind === 'exchange' ? withRanges(join, side, measured.ranges ?? [], measured.storedAs) : join;
+  }, written);
+}
+
+/** Tells the scans of the other side what they may skip, given the ranges of this side's keys. */
+export function withRanges(
+  given: Join,
+  side: Side,
+  ranges: readonly KeyRange[],
+  storedAs?: Exchange['storedAs'],
+): Join {
+  const other = otherSide(side);
+  if (keepsUnmatched(given.type, other)) return given;
+  let narrowed = given[other];
+  for (const key of given.keys) {
+    const column = columnOf(key, other);
+    const range = ranges.find(({ expr }) => sameExpr(expr, renumber(key[side], storedAs)));
+    if (column && range) narrowed = withBound(narrowed, column, boundOf(column, range));
   }
-  return join;
+  return { ...given, [other]: narrowed };
+}
+
+function boundOf(column: Column, { type, least, greatest, values }: KeyRange): Expr {
+  // No row can match. Statistics and folder names can both be tested for this.
+  if (least === undefined || greatest === undefined) return operation('IS NULL', column);
+  const typed = (value: string) => (type === 'VARCHAR' ? text(value) : cast(text(value), type));
+  return values
+    ? operation('IN', column, ...values.map(typed))
+    : operation('BETWEEN', column, typed(least), typed(greatest));
 }

@@ -4,14 +4,12 @@ import { estimate, isKnown } from '../../plan/estimate.js';
 import { isVolatile } from '../../plan/expr.js';
 import { bySide, otherSide, SIDES } from '../../plan/nodes.js';
 import { type Blocked, fragment, type Lowered, readWhole, SINGLE } from '../fragment.js';
+import { PAIRS_PER_TASK } from '../one-task.js';
 import { taskBytes, tasksFor } from '../sizing.js';
 import { joinGrid, shapeGrid } from './grid.js';
 import { endSide, type Joining, smallerSide } from './joining.js';
 
 const BLOCKS = { kind: 'plain', purpose: 'blocks' } as const;
-
-/** About a second's work. */
-const PAIRS_PER_TASK = 1e8;
 
 const bySize = ({ bytes }: Joining) => [smallerSide(bytes), otherSide(smallerSide(bytes))];
 const rowsOf = ({ inputs }: Joining) => bySide((side) => estimate(inputs[side].plan).rows);

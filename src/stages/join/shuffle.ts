@@ -1,14 +1,15 @@
 import { clamp } from '../../common/numbers.js';
-import { isKnown } from '../../plan/estimate.js';
+import { estimate, isKnown } from '../../plan/estimate.js';
 import { operation, sameExpr } from '../../plan/expr.js';
 import { filter, keepsUnmatched, otherSide, type Plan, SIDES, type Side } from '../../plan/nodes.js';
+import { propertiesOf } from '../../plan/properties.js';
 import { ANY, type Blocked, type Distribution, fragment, type Lowered } from '../fragment.js';
 import { maxPartitions, partitionsFor, shareOut } from '../sizing.js';
 import { MAX_WAVES, minWaveBytes } from '../waves.js';
-import { considerBloom } from './bloom.js';
+import { bloomChoice, considerBloom } from './bloom.js';
 import { chooseHashOrMerge } from './choose.js';
 import { endSide, type Joining, smallerSide, withProgress } from './joining.js';
-import { keysToMeasure } from './key-ranges.js';
+import { keysToMeasure, mayNarrow } from './key-ranges.js';
 import { existingPartitionings, isPartitioned, type JoinPartitioning, sharedPartitioning } from './partitioning.js';
 import { saltHotKeys, saltingFor } from './skew.js';
 
@@ -30,7 +31,34 @@ export function shuffle(given: Joining, reason: string): Lowered {
   const smaller = smallerSide(joining.bytes);
   const side = isPartitioned(joining, smaller, target) ? otherSide(smaller) : smaller;
   const filtered = considerBloom(joining, side, target.partitions);
-  return 'stage' in filtered ? filtered : partitionSide(filtered, side, target.partitions);
+  if ('stages' in filtered) return filtered;
+  const first = partitionSide(filtered, side, target.partitions);
+  if (usable || !isIndependent(joining) || first.rest.kind !== 'join') return first;
+  const notes = { bloom: bloomFor(joining).reason };
+  const noted = withProgress(
+    { ...filtered, join: first.rest },
+    { notes: joining.lowering.settings.bloom === 'off' ? {} : notes },
+  );
+  const second = partitionSide(noted, otherSide(side), target.partitions);
+  return { ...second, stages: [...first.stages, ...second.stages] };
+}
+
+/** Whether nothing that the smaller side's stage could find out would spare the larger side work. */
+function isIndependent(joining: Joining): boolean {
+  const { join, inputs, bytes, lowering } = joining;
+  const smaller = smallerSide(bytes);
+  const isSure = isKnown(inputs[smaller].plan);
+  const asked = join.hint?.strategy ?? lowering.settings.join;
+  const mayBroadcast = asked !== 'hash' && asked !== 'merge' && !isSure;
+  const mayFilter = lowering.settings.bloom !== 'off' && bloomFor(joining).use;
+  return !mayBroadcast && !mayFilter && !mayNarrow(join, smaller, isSure);
+}
+
+/** Whether the larger side could be worth a Bloom filter. If the smaller is only guessed at, it may turn out to be empty. */
+function bloomFor(joining: Joining): ReturnType<typeof bloomChoice> {
+  const smaller = smallerSide(joining.bytes);
+  const small = joining.inputs[smaller].plan;
+  return bloomChoice(joining, otherSide(smaller), isKnown(small) ? estimate(small).rows : 0);
 }
 
 function inKeyOrder(joining: Joining, { keys }: JoinPartitioning): Joining {
@@ -92,7 +120,7 @@ function joinPartitions(joining: Joining, partitions: number, reason: string): L
 
 /** A bucket is sorted by its keys, and filters and projections keep that order. */
 function isSorted(plan: Plan, joining: Joining, side: Side): boolean {
-  if (plan.kind === 'filter' || plan.kind === 'project') return isSorted(plan.input, joining, side);
+  if ('input' in plan && propertiesOf(plan).isStreaming) return isSorted(plan.input, joining, side);
   const keys = plan.kind === 'scan' && plan.buckets?.sorted ? plan.buckets.keys : [];
   return joining.join.keys.every((key, i) => keys[i] && sameExpr(key[side], keys[i]));
 }

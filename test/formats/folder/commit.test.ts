@@ -114,9 +114,9 @@ describe('the old table survives', () => {
   ])('a result that is damaged in the store: %s', async (cause, damage) => {
     await write('FROM range(5)', 'kept', { mode: 'overwrite', format: 'csv' });
     const [before, job] = [contents('kept'), await plan('FROM range(9)', 'kept', { mode: 'overwrite', format: 'csv' })];
-    const { stage, tasks } = await advance(job);
-    await runTasks(job, box.invoker, stage, tasks);
-    damage((await job.result(stage, 0)).files[0].uri);
+    const { work } = await advance(job);
+    await runTasks(job, box.invoker, work);
+    damage((await job.result(work[0].stage, 0)).files[0].uri);
     await expect(runJob(job, box.invoker, { clock })).rejects.toThrow(cause);
     expect(contents('kept')).toEqual(before);
   });
@@ -185,7 +185,7 @@ test.each(['resume', 'clean', 'another job'])(
 test('jobs that append at once all arrive', async () => {
   const jobs = [];
   for (const v of [1, 2, 3, 4]) jobs.push(await plan(days(v), 'shared', { ...BY_DAY, mode: 'append' }));
-  for (const job of jobs) await advance(job).then(({ stage, tasks }) => runTasks(job, box.invoker, stage, tasks));
+  for (const job of jobs) await advance(job).then(({ work }) => runTasks(job, box.invoker, work));
   let turn = Promise.resolve();
   const invoke = (...args) => {
     turn = turn.then(() => box.invoker.invoke(...args));

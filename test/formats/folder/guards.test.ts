@@ -1,10 +1,11 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { runJob } from '../../../src/job/scheduler.js';
 import { outputsOf } from '../../support/outputs.js';
 import { useSandbox } from '../../support/sandbox.js';
 
 const box = useSandbox();
-const { write, read, contents } = outputsOf(box);
+const { plan, write, read, contents } = outputsOf(box);
 const CSV = 'k\n1\n';
 const OVERWRITE = { mode: 'overwrite' };
 const link = (target, name) => fs.symlinkSync(box.path(target), box.path(name));
@@ -133,4 +134,46 @@ test('--stats and --report replace no input and no output', async () => {
   expect(contents('in')).toEqual({ 't.csv': CSV });
   box.write('in/stats.json', '');
   expect((await sql('FROM t', '--table', 't=in/*.csv', '--stats', 'in/stats.json')).code).toBe(0);
+});
+
+describe('a write is refused that would', () => {
+  test('drop the rows that were added to its own table after it was planned', async () => {
+    await write('SELECT 1 AS k', 'grown');
+    box.files('grown', 'grown');
+    const job = await plan('SELECT k + 10 AS k FROM grown', 'grown', OVERWRITE);
+    await write('SELECT 2 AS k', 'grown', { mode: 'append' });
+    await expect(runJob(job, box.invoker)).rejects.toThrow(/has changed since this job read it/);
+    expect(await read('grown')).toEqual(['1', '2']);
+  });
+
+  test('add columns in another order to CSV without a header', async () => {
+    const options = { format: 'csv', header: false, mode: 'append' };
+    await write('SELECT 1 AS a, 2 AS b', 'bare', options);
+    await expect(write('SELECT 2 AS b, 1 AS a', 'bare', options)).rejects.toThrow(/the columns a, b/);
+  });
+
+  test("add another delimiter to another tool's CSV", async () => {
+    box.write('foreign/a.csv', 'a,b\n1,2\n');
+    const options = { format: 'csv', delimiter: ';', mode: 'append' };
+    await expect(write('SELECT 1 AS a, 2 AS b', 'foreign', options)).rejects.toThrow(/another delimiter or header/);
+  });
+
+  test('add Parquet to text in files without an extension', async () => {
+    box.write('nameless/000000_0', CSV);
+    await expect(write('SELECT 2 AS k', 'nameless', { mode: 'append' })).rejects.toThrow(/which holds text/);
+  });
+
+  test('put a file of another kind among the parts of a table', async () => {
+    await write('SELECT 1 AS k', 'pure');
+    await expect(write('SELECT 2 AS k', 'pure/x.csv', { singleFile: true })).rejects.toThrow(/would spoil the table/);
+    const { code, stderr } = await sql('SELECT 2 AS k', '--out', 'pure', '--mode', 'append', '--stats', 'pure/s.json');
+    expect([code, stderr]).toEqual([2, expect.stringContaining('taken for a part of the table')]);
+    expect(await read('pure')).toEqual(['1']);
+  });
+});
+
+test('parts of several jobs without _SUCCESS or a log, as an earlier release could leave them, are read with a warning', async () => {
+  for (const day of [1, 2]) box.write(`mixed/part-00000-2031010${day}-000000-00000000000${day}.csv`, CSV);
+  const { code, stderr } = await sql('FROM t', '--table', 't=mixed');
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/if the commit of job 20310102\S+ was interrupted/)]);
 });

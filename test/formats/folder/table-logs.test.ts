@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { destinationAt } from '../../../src/formats/destination.js';
 import { createJob } from '../../../src/job/create.js';
-import { sqlView } from '../../../src/job/prepare.js';
+import { sqlRequest } from '../../../src/job/prepare.js';
 import { runJob } from '../../../src/job/scheduler.js';
 import { Stores } from '../../../src/store/stores.js';
 import { FaultyS3 } from '../../support/faulty-s3.js';
@@ -53,10 +53,9 @@ describe.each([
     const s3 = await FaultyS3.start();
     for (const key of [log, 'day=1/a.csv']) s3.put(`table/${key}`, Buffer.from(CSV));
     const planned = (sql, out) => {
-      const view = sqlView(sql, new Map([['t', { uri: 's3://bucket/table/day=1', options: {} }]]));
+      const request = sqlRequest(sql, new Map([['t', { uri: 's3://bucket/table/day=1', options: {} }]]));
       return createJob(new Stores(s3.endpoint), box.root, {
-        sql,
-        view,
+        ...request,
         settings: SETTINGS,
         destination: out && destinationAt(out, {}),
       });

@@ -1,6 +1,7 @@
 // The jobs of a schedule, and what each should do to the table. A row is a number, and lies in partition `row % 3`.
 import { DUCKDB_VERSION, VERSION } from '../../../src/common/version.js';
 import { JobPaths } from '../../../src/job/paths.js';
+import { JOB_FORMAT } from '../../../src/job/records.js';
 import { withDefaults } from '../../../src/stages/settings.js';
 
 export const [ROOT, OUT] = ['/store', '/out'];
@@ -39,20 +40,22 @@ export class SimulatedJob {
     return sorted([...table.filter((row) => this.mode === 'append' || !isReached(row)), ...this.rows]);
   }
 
+  /** Each half of the rows has a scan. They are shuffled side by side, and perhaps together once more. */
   plant(objects, random) {
-    const [n, p] = ['n', 'p'].map((name, i) => ({ kind: 'column', id: i + 1, name, type: 'BIGINT' }));
-    const scan = { kind: 'scan', id: 1, table: 't', columns: [n, p], rows: this.rows.length, splits: 2 };
-    const plan = { kind: 'repartition', input: scan, keys: [n], partitions: random.int(1, 3) };
+    const columns = (first) => ['n', 'p'].map((name, i) => ({ kind: 'column', id: first + i, name, type: 'BIGINT' }));
+    const shuffled = (input, [n]) => ({ kind: 'repartition', input, keys: [n], partitions: random.int(1, 3) });
     const piece = (start) => ({ format: 'range', start: String(start), step: '1', rows: 2 });
-    objects.set(
-      this.paths.splits(1),
-      json([
-        [piece(0), piece(2)],
-        [piece(4), piece(6)],
-      ]),
-    );
+    const halves = [1, 2].map((id) => {
+      const [listing, own] = [`half-${id}`, columns(10 * id)];
+      objects.set(this.paths.splits(listing), json([[piece(4 * id - 4)], [piece(4 * id - 2)]]));
+      return shuffled({ kind: 'scan', id, listing, table: 't', columns: own, rows: 4, splits: 2 }, own);
+    });
+    const [n, p] = columns(1);
+    const outputs = [n, p].map((column, i) => ({ column, from: halves.map(({ input }) => input.columns[i]) }));
+    const union = { kind: 'union', inputs: halves, outputs };
+    const plan = random.chance(0.3) ? shuffled(union, [n]) : union;
     const record = {
-      format: 1,
+      format: JOB_FORMAT,
       version: VERSION,
       duckdb: DUCKDB_VERSION,
       id: this.id,
@@ -65,18 +68,18 @@ export class SimulatedJob {
   }
 
   /** Each attempt shares its rows out differently, so any mix of attempts loses or repeats some. */
-  async compute(store, random, { record, task, uri }, event) {
-    const [input] = task.inputs;
-    let rows = (input.parts ?? []).flatMap((part) =>
-      this.rows.slice(Number(part.start), Number(part.start) + part.rows),
-    );
-    for (const run of input.runs ?? []) {
+  async compute(store, random, { stage, task, uri }, event) {
+    const inputs = task.inputs.filter(Boolean);
+    let rows = inputs
+      .flatMap(({ parts = [] }) => parts)
+      .flatMap((part) => this.rows.slice(Number(part.start), Number(part.start) + part.rows));
+    for (const run of inputs.flatMap(({ runs = [] }) => runs)) {
       const stored = JSON.parse(await store.read(run.uri));
       rows.push(...run.segments.flatMap(({ partition }) => stored[partition]));
     }
-    if (input.slice) rows = rows.filter((row) => row % event.slice.of === event.slice.index);
+    if (inputs.some(({ slice }) => slice)) rows = rows.filter((row) => row % event.slice.of === event.slice.index);
     const metrics = { rowsIn: rows.length, rowsOut: rows.length, inputBytes: 0, bytesOut: 1 };
-    const { output } = record.stage;
+    const { output } = stage;
     if (output.kind === 'files') {
       const folderOf = (row) => (this.destination.partitionBy ? `p=${row % 3}` : '');
       const files = [];

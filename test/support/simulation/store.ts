@@ -14,6 +14,7 @@ export function memoryStore(objects, call, isConditional = true) {
   };
   const store = {
     takeRequests: () => ({ puts: 0, gets: 0 }),
+    takeBytesRead: () => 0,
     head: (uri) => call(() => (objects.has(uri) ? info(uri) : undefined)),
     async list(folder) {
       const first = await call(() => {

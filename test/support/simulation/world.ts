@@ -94,8 +94,8 @@ class World {
       const process = mortal(() => reject(named('Runtime.ExitError', 'signal: killed')));
       const work = async () => {
         const store = this.storeFor(process);
-        const job = await Job.open(store, event.store, event.job);
-        return attemptTask(job, event, 0, async (attempt) => {
+        const openJob = () => Job.open(store, event.store, event.job);
+        return attemptTask({ store, openJob, startedAt: 0 }, JSON.parse(JSON.stringify(event)), async (attempt) => {
           await this.clock.sleep(this.strikes(2) ? this.random.int(6000, 90_000) : this.random.int(10, 400));
           if (this.strikes()) throw named(this.random.pick(['OutOfMemory', 'OutOfDisk']));
           return [await simulated.compute(store, this.random, attempt, event)];

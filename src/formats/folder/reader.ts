@@ -1,0 +1,45 @@
+// Plain files: one, a folder of them, or a glob, with any `name=value` folders as columns.
+import type { PartReader, TableReader } from '../connector.js';
+import { fetchInFolders } from '../hive/read.js';
+import { divideRange, openRanges } from '../parquet/ranges.js';
+import { fetchParquet, openParts } from '../parquet/read.js';
+import type { ParquetRange, Part, TextPart } from '../table.js';
+import { fetchText } from '../text/read.js';
+import { openFolder } from './table.js';
+
+function inFolders<P extends Part>(fetch: PartReader<P>['fetch']): PartReader<P>['fetch'] {
+  return (parts, scan, fetching) => fetchInFolders(parts, scan, fetching, fetch);
+}
+
+function joinRanges<P extends TextPart | ParquetRange>(before: P, after: P): P | undefined {
+  return before.file.uri === after.file.uri && before.to === after.from ? { ...before, to: after.to } : undefined;
+}
+
+const text = {
+  fetch: inFolders<TextPart>((parts, { columns }, fetching) => fetchText(parts, columns, fetching)),
+  join: joinRanges,
+};
+
+export const folderReader: TableReader = {
+  recognises: () => true,
+  open: openFolder,
+  parts: {
+    csv: text,
+    jsonl: text,
+    parquet: {
+      fetch: inFolders(async (parts, scan, fetching) => fetchParquet(await openParts(parts, fetching), scan, fetching)),
+      divide: (part) => part.rowGroups.map((group) => ({ ...part, rowGroups: [group] })),
+      join: (before, after) =>
+        before.file.uri === after.file.uri
+          ? { ...before, rowGroups: [...before.rowGroups, ...after.rowGroups] }
+          : undefined,
+    },
+    'parquet-range': {
+      fetch: inFolders(async (parts, scan, fetching) =>
+        fetchParquet(await openRanges(parts, scan, fetching), scan, fetching),
+      ),
+      divide: (part) => divideRange(part),
+      join: joinRanges,
+    },
+  },
+};

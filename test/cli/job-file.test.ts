@@ -1,0 +1,151 @@
+// Job files in a folder where the package is not installed, run by the built command.
+import fs from 'node:fs';
+import { beforeAll, expect, test } from 'vitest';
+import { expectRows, generate, useSandbox } from '../support/sandbox.js';
+
+const box = useSandbox();
+const IMPORTS = "import { col, count, defineJob, udf } from 'dovetail-join';";
+
+beforeAll(async () => {
+  await box.table('t', generate(300, 2, 'i::INT AS id, if(i = 9, 1, i % 5 + 2)::INT AS k'));
+  box.write(
+    'node_modules/padder/index.js',
+    `const os = require('node:os');
+    exports.pad = (n) => String(n).padStart(3, '0') + os.EOL.trim();
+    exports.wrap = (f) => (x) => f(x);
+    exports.Bag = class { #items = []; add(x) { this.#items.push(x); return this; } has(x) { return this.#items.includes(x); } };`,
+  );
+  box.write(
+    'lib.ts',
+    `export enum Size { Small, Large }
+export const limits = new Map<string, number>();
+export function sizeOf(n: number): string {
+  if (n === limits.get('fails'))
+    throw new RangeError('no size for ' + n);
+  return Size[Number(n > (limits.get('small') ?? 0))];
+}`,
+  );
+  box.write(
+    'job.ts',
+    `${IMPORTS}
+    import { Bag, pad } from 'padder';
+    import * as lib from './lib.js';
+    const lucky = new Bag().add(3);
+    const busy = col('k').gt(0);
+    export default defineJob({ args: { small: 2, fails: -1 } }, ({ table, session, args }) => {
+      console.log('building');
+      lib.limits.set('small', args.small).set('fails', args.fails);
+      const label = udf('label', ['INTEGER'], 'VARCHAR', (k) => {
+        if (k === args.fails || k === 6) console.log('seen', k);
+        return lib.sizeOf(k) + pad(k) + (lucky.has(k) ? '!' : '');
+      });
+      const keys = session.createDataFrame([1, 2, 3, 6].map((k) => ({ k })));
+      return table('T').filter(busy).join(keys, { on: 'k' }).groupBy(label('k').as('label')).agg({ n: count() });
+    });`,
+  );
+});
+
+const dovetail = (...args) => box.cli([...args, ...box.tableFlags(), '--workers', '1', '--format', 'csv']);
+const rowsOf = (stdout) =>
+  stdout
+    .trim()
+    .split('\n')
+    .slice(1)
+    .map((line) => line.split(','));
+const labels = (small) =>
+  box.expected(`SELECT if(k > ${small}, 'Large', 'Small') || '00' || k || if(k = 3, '!', ''), count(*)
+    FROM t WHERE k IN (1, 2, 3, 6) GROUP BY k`);
+const scratch = (...names) => box.path('.dovetail', 'scratch', ...names);
+const codeOf = (job) =>
+  scratch(
+    job,
+    fs.readdirSync(scratch(job)).find((name) => name.startsWith('code-')),
+  );
+
+test('runs with its arguments, modules and packages, and logs to stderr', async () => {
+  const { stdout, stderr } = await dovetail('run', 'job.ts', '--arg', 'small=1');
+  expect(stderr.match(/building/g), stderr).toHaveLength(1);
+  expect(stderr).toContain('seen 6');
+  expectRows(rowsOf(stdout), await labels(1));
+  expect(fs.readdirSync(scratch())).toEqual([]);
+});
+
+test('is planned, and then runs in other processes without its files', async () => {
+  expect((await dovetail('explain', 'job.ts')).stdout).toMatch(/label\(/);
+  box.write('copy.ts', fs.readFileSync(box.path('job.ts')));
+  const job = (await dovetail('plan', 'copy.ts')).stdout.trim();
+  fs.rmSync(box.path('copy.ts'));
+  expect(fs.statSync(codeOf(job)).size).toBeLessThan(20_000);
+  expect((await box.cli(['step', job])).code).toBe(0);
+  expectRows(rowsOf((await box.cli(['resume', job])).stdout), await labels(2));
+  await box.cli(['clean', job]);
+  expect(fs.readdirSync(scratch())).toEqual([]);
+});
+
+test('code that has changed in the store does not run', async () => {
+  const job = (await dovetail('plan', 'job.ts')).stdout.trim();
+  fs.writeFileSync(codeOf(job), fs.readFileSync(codeOf(job), 'utf8').replace('Large', 'Other'));
+  const { code, stderr } = await box.cli(['resume', job]);
+  expect([code, stderr]).toEqual([2, expect.stringContaining('was changed after the job was planned')]);
+});
+
+// One row, and so one task, has the key that fails.
+test('an error names the function and its line, and is not retried', async () => {
+  const job = (await dovetail('plan', 'job.ts', '--arg', 'fails=1')).stdout.trim();
+  const { code, stdout, stderr } = await box.cli(['resume', job]);
+  expect([code, stdout]).toEqual([2, '']);
+  expect(stderr).toContain('error: the function "label" failed at lib.ts:5: RangeError: no size for 1\n');
+  expect(stderr.match(/seen 1/g)).toHaveLength(1);
+});
+
+test('a job may print for itself, and find the files beside its source', async () => {
+  box.write('sub/n.txt', '4');
+  box.write(
+    'sub/own.ts',
+    `${IMPORTS} import fs from 'node:fs';
+    const n: number = Number(await fs.promises.readFile(new URL('n.txt', import.meta.url), 'utf8'));
+    export default defineJob(({ session, args }) =>
+      session.sql('FROM t LIMIT 1').select(udf('f', [], 'VARCHAR', () => args.word.repeat(n))()).show());`,
+  );
+  expect((await dovetail('run', 'sub/own.ts', '--arg', 'word=a=')).stdout).toContain('a=a=a=a=');
+});
+
+const job = (body) => `export default defineJob(async ({ table }) => {\n${body} });`;
+const BAG = "import { Bag } from 'padder'; const bag = new Bag();";
+const HAS = "return table('t').filter(udf('has', ['INT'], 'BOOLEAN', (k) => bag.has(k))('k'))";
+
+test.each([
+  ['run', 'const = 1', /cannot bundle bad.ts: bad.ts:2: /],
+  ['run', 'export default 1', /defines no job/],
+  ['run', job('null.x'), /the job failed at bad.ts:3: TypeError/],
+  ['run', job("return table('u')"), /bad.ts:3: unknown table "u"; did you mean "t"/],
+  ['run', job('return 1'), /returns no DataFrame/],
+  ['run', BAG + job(`bag.add(1); ${HAS}`), /"has" uses "bag", which the workers must make afresh/],
+  [
+    'run',
+    `import { wrap } from 'padder'; let n = 0; const bag = { has: wrap((k) => k > n) };${job(`n = 1; ${HAS}`)}`,
+    /"has" uses "n"/,
+  ],
+  [
+    'run',
+    `let n = 0; const bag = new (class { #k = 0; has(k) { return k > n } })();${job(`n = 1; ${HAS}`)}`,
+    /"has" uses "n"/,
+  ],
+  ['run', BAG + job(`const own = new Bag(); ${HAS.replace('bag', 'own')}`), /"has" uses "own".*top-level variable/],
+  ['plan', job("return table('t').limit(await table('t').count())"), /runs an action/],
+  ['sql', '', /use "dovetail run"/],
+])('%s refuses: %s', async (command, source, message) => {
+  box.write('bad.ts', `${IMPORTS}\n${source}`);
+  expect(await dovetail(command, 'bad.ts')).toEqual({ code: 2, stdout: '', stderr: expect.stringMatching(message) });
+});
+
+test.each([
+  ['smal=1', /no argument "smal"; did you mean "small"/],
+  ['small=x', /give a number/],
+  ['small', /NAME=VALUE/],
+])('refuses --arg %s', async (arg, message) => {
+  expect(await dovetail('run', 'job.ts', '--arg', arg)).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(message),
+  });
+});
