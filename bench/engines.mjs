@@ -18,7 +18,13 @@ const pythonOf = (peer) => path.join(pythonTools(...PACKAGES[peer]), 'python');
 const script = (name) => path.join(ROOT, 'bench', 'peers', name);
 const readJson = (file) => JSON.parse(fs.readFileSync(file, 'utf8'));
 const filesOf = (table) => (fs.statSync(table).isDirectory() ? path.join(table, '*.parquet') : table);
-const usedBy = (sql, tables) => Object.entries(tables).filter(([name]) => new RegExp(`\\b${name}\\b`).test(sql));
+const usedBy = (sql, tables) => Object.entries(tables).filter(([name]) => new RegExp(`\\b${name}\\b`, 'i').test(sql));
+
+/** The statements that give DuckDB a query's tables. */
+export const viewsFor = (sql, tables) =>
+  usedBy(sql, tables)
+    .map(([name, table]) => `CREATE VIEW ${name} AS FROM ${literal(filesOf(table))};`)
+    .join('');
 
 export function install(peers) {
   for (const peer of peers) if (peer in PACKAGES) pythonOf(peer);
@@ -40,6 +46,9 @@ async function dovetail({ sql, out }, { tables, workload, remote, cwd, timeout }
   const steps = ['fetch', 'compute', 'upload'].map((step) => [step, secondsOf((task) => task.steps?.[`${step}Ms`])]);
   return {
     ...sample,
+    stages: stages.length,
+    // A stage that names no round is a round of its own.
+    rounds: new Set(stages.map((stage) => stage.round ?? stage)).size,
     shuffleBytes,
     gets,
     puts,
@@ -51,9 +60,8 @@ async function dovetail({ sql, out }, { tables, workload, remote, cwd, timeout }
 
 function duckdb({ sql, out }, { tables, cwd, timeout }) {
   fs.mkdirSync(out, { recursive: true });
-  const views = usedBy(sql, tables).map(([name, table]) => `CREATE VIEW ${name} AS FROM ${literal(filesOf(table))};`);
   const copy = `COPY (${sql}) TO ${literal(path.join(out, 'rows.parquet'))}`;
-  return measure(process.execPath, [DUCKDB_PEER, views.join('') + copy], { cwd, timeout });
+  return measure(process.execPath, [DUCKDB_PEER, viewsFor(sql, tables) + copy], { cwd, timeout });
 }
 
 function daft({ sql, out }, { tables, cwd, timeout }) {
@@ -76,17 +84,19 @@ async function spark(queries, { tables, workload, warmRuns, cwd, timeout }) {
     report: path.join(cwd, 'spark.json'),
   };
   const python = pythonOf('spark');
-  const { seconds, ...memory } = await measure(python, [script('run_spark.py'), JSON.stringify(job)], {
+  const { seconds, cpuSeconds, ...memory } = await measure(python, [script('run_spark.py'), JSON.stringify(job)], {
     cwd,
     env: { SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: python },
     timeout: timeout * queries.length * (1 + warmRuns),
   });
-  const { passes, repeatSeconds } = readJson(job.report);
+  const { passes, repeatSeconds, repeatCpuSeconds } = readJson(job.report);
   return queries.map((_, i) => ({
     ...memory,
     // Queries that share a session have no process of their own to time.
     seconds: queries.length === 1 ? seconds - repeatSeconds : undefined,
+    cpuSeconds: queries.length === 1 ? cpuSeconds - repeatCpuSeconds : undefined,
     warmSeconds: median(passes.map((pass) => pass[i].seconds)),
+    warmCpuSeconds: median(passes.map((pass) => pass[i].cpuSeconds)),
     shuffleBytes: passes[0][i].shuffleBytes,
   }));
 }

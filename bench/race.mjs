@@ -3,15 +3,19 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { difference, readAnswer } from './answers.mjs';
-import { ENGINES } from './engines.mjs';
+import { ENGINES, viewsFor } from './engines.mjs';
 import { withRemote } from './remote.mjs';
+import { differsOnlyInTies } from './ties.mjs';
 
 /** The first answer to a query, which is DuckDB's if it takes part, is the one that the rest must match. */
-async function check(query, workload, answers) {
+async function check(query, { workload, tables }, answers) {
   const found = await readAnswer(query.out, workload.isRounded);
   if (!answers.has(query.name)) answers.set(query.name, found);
-  const wrong = difference(answers.get(query.name), found);
-  return wrong ? { error: `wrong answer: ${wrong}`, isWrong: true } : {};
+  const wanted = answers.get(query.name);
+  const wrong = difference(wanted, found);
+  if (!wrong) return {};
+  if (workload.hasTies && (await differsOnlyInTies(query.sql, viewsFor(query.sql, tables), wanted, found))) return {};
+  return { error: `wrong answer: ${wrong}`, isWrong: true };
 }
 
 async function runOnce(engine, queries, setting, answers) {
@@ -20,7 +24,7 @@ async function runOnce(engine, queries, setting, answers) {
     const placed = queries.map((query) => ({ ...query, out: path.join(cwd, query.name) }));
     const samples = await ENGINES[engine].run(placed, { ...setting, cwd });
     for (const [i, sample] of samples.entries()) {
-      if (!sample.error) Object.assign(sample, await check(placed[i], setting.workload, answers));
+      if (!sample.error) Object.assign(sample, await check(placed[i], setting, answers));
     }
     return samples.map((sample, i) => ({ ...sample, engine, query: queries[i].name }));
   } finally {
@@ -28,11 +32,13 @@ async function runOnce(engine, queries, setting, answers) {
   }
 }
 
+export const peersOf = (workload, { peers }) => peers.filter((peer) => workload.peers?.includes(peer) ?? true);
+
 /** Returns a sample for each run of each query on each engine. */
 export function race(workload, options) {
   const tables = workload.tables(options);
   const queries = workload.queries(options);
-  const peers = options.peers.filter((peer) => workload.peers?.includes(peer) ?? true);
+  const peers = peersOf(workload, options);
   const engines = Object.keys(ENGINES).filter((engine) => engine === 'dovetail' || peers.includes(engine));
   const runsOf = (engine) => (['spark', 'daft'].includes(engine) ? options.peerRuns : options.runs);
   const rounds = async (remote) => {

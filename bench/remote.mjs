@@ -4,9 +4,16 @@ import path from 'node:path';
 import { TestS3 } from './services.mjs';
 import { startSlowProxy } from './slow-proxy.mjs';
 
-async function upload(s3, folder) {
+/** A table is a folder or one file, and stays so. */
+async function upload(s3, table) {
   const uri = s3.newFolder();
-  for (const file of fs.readdirSync(folder)) await s3.put(`${uri}/${file}`, fs.readFileSync(path.join(folder, file)));
+  const put = async (file) => {
+    const target = `${uri}/${path.basename(file)}`;
+    await s3.put(target, fs.readFileSync(file));
+    return target;
+  };
+  if (!fs.statSync(table).isDirectory()) return put(table);
+  for (const file of fs.readdirSync(table)) await put(path.join(table, file));
   return uri;
 }
 
@@ -22,7 +29,7 @@ export async function withRemote(link, localTables, use) {
   try {
     await s3.open();
     const tables = {};
-    for (const [name, folder] of Object.entries(localTables)) tables[name] = await upload(s3, folder);
+    for (const [name, table] of Object.entries(localTables)) tables[name] = await upload(s3, table);
     if (link === 'slow') proxy = await startSlowProxy(s3.endpoint);
     return await use({
       tables,

@@ -9,6 +9,10 @@ const seconds = fixed(2);
 const FIGURES = {
   seconds: { title: 'Process, s', across: geometricMean, show: seconds },
   warmSeconds: { title: 'Warm, s', across: geometricMean, show: seconds },
+  cpuSeconds: { title: 'CPU, s', across: geometricMean, show: seconds },
+  warmCpuSeconds: { title: 'Warm CPU, s', across: geometricMean, show: seconds },
+  stages: { title: 'Median stages', across: median, show: String },
+  rounds: { title: 'Median rounds', across: median, show: String },
   totalMb: { title: 'Peak, MB', across: largest, show: fixed(0) },
   largestMb: { title: 'Largest process, MB', across: largest, show: fixed(0) },
   shuffleBytes: { title: 'Shuffle, MB', across: sum, show: (bytes) => (bytes / 2 ** 20).toFixed(1) },
@@ -54,11 +58,21 @@ function engineTable(samples) {
 function queryTable(samples) {
   const [queries, engines] = [distinct(samples, 'query'), distinct(samples, 'engine')];
   if (queries.length === 1) return '';
-  const time = (query, engine) =>
-    cell(where(samples, 'query', query), engine, engine === 'spark' ? 'warmSeconds' : 'seconds');
+  const columns = [
+    ...engines.map((engine) => [engine, ...(engine === 'spark' ? ['warmSeconds', ', warm, s'] : ['seconds', ', s'])]),
+    ...engines.map((engine) => [
+      engine,
+      ...(engine === 'spark' ? ['warmCpuSeconds', ', warm CPU, s'] : ['cpuSeconds', ', CPU, s']),
+    ]),
+    ['dovetail', 'stages', ', stages'],
+    ['dovetail', 'rounds', ', rounds'],
+  ];
   return table(
-    ['Query', ...engines.map((engine) => `${ENGINES[engine].title}${engine === 'spark' ? ', warm' : ''}, s`)],
-    queries.map((query) => [query, ...engines.map((engine) => time(query, engine))]),
+    ['Query', ...columns.map(([engine, , suffix]) => ENGINES[engine].title + suffix)],
+    queries.map((query) => [
+      query,
+      ...columns.map(([engine, name]) => cell(where(samples, 'query', query), engine, name)),
+    ]),
   );
 }
 
@@ -73,8 +87,11 @@ function daftRatio(samples) {
 function ratioTable({ targets = {}, baseline }, samples, earlier = []) {
   const ours = figure(samples, 'dovetail', 'seconds');
   const memory = figure(samples, 'dovetail', 'largestMb') / figure(earlier, 'dovetail', 'largestMb');
+  const cpu = figure(samples, 'dovetail', 'cpuSeconds') / figure(samples, 'duckdb', 'cpuSeconds');
   const ratios = [
     ["Times DuckDB's time", ours / figure(samples, 'duckdb', 'seconds'), 'at most', targets.duckdb],
+    ["Times DuckDB's CPU time", cpu, 'at most', targets.cpu],
+    ['Median rounds', targets.rounds ? figure(samples, 'dovetail', 'rounds') : Number.NaN, 'at most', targets.rounds],
     ['Times faster than Spark, whole process', figure(samples, 'spark', 'seconds') / ours, 'at least', targets.spark],
     ['Times faster than warm Spark', figure(samples, 'spark', 'warmSeconds') / ours, 'at least', targets.warmSpark],
     daftRatio(samples),
@@ -88,7 +105,7 @@ function ratioTable({ targets = {}, baseline }, samples, earlier = []) {
       const isMet = bound === 'at most' ? ratio <= target : ratio >= target;
       return [title, ratio.toFixed(2), target ? `${bound} ${target}: ${isMet ? 'met' : 'missed'}` : ''];
     });
-  return table(['Dovetail', 'Ratio', 'Target'], rows);
+  return table(['Dovetail', 'Figure', 'Target'], rows);
 }
 
 function failures(samples) {

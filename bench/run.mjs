@@ -3,13 +3,14 @@ import os from 'node:os';
 import duckdb from '@duckdb/node-api';
 import { InvalidArgumentError, program } from 'commander';
 import { install, VERSIONS } from './engines.mjs';
-import { race } from './race.mjs';
+import { peersOf, race } from './race.mjs';
 import { report } from './report.mjs';
 import { WORKLOADS } from './workloads.mjs';
 
 const PEERS = ['duckdb', 'spark', 'daft'];
 const NAMES = Object.keys(WORKLOADS);
-const TPCH_NUMBERS = Array.from({ length: 22 }, (_, i) => i + 1);
+
+const upTo = (length) => Array.from({ length }, (_, i) => i + 1);
 
 const someOf = (choices) => (text) => {
   const chosen = text.split(',').map((name) => choices.find((choice) => String(choice) === name));
@@ -36,16 +37,19 @@ const options = program
   .option('--warm-runs <n>', 'repeats in each Spark process, after the cold run', count, 3)
   .option('--scale <factor>', 'multiplies the rows of the generated tables', positive, 1)
   .option('--tpch-scale <factor>', "TPC-H's scale factor", positive, 10)
-  .option('--tpch-numbers <numbers>', 'TPC-H queries (default: all)', someOf(TPCH_NUMBERS))
+  .option('--tpch-numbers <numbers>', 'TPC-H queries (default: all)', someOf(upTo(22)))
+  .option('--tpcds-scale <factor>', "TPC-DS's scale factor", positive, 1)
+  .option('--tpcds-numbers <numbers>', 'TPC-DS queries (default: all)', someOf(upTo(99)))
   .option('--timeout <seconds>', 'the longest that one query may take', positive, 1800)
   .parse()
   .opts();
 options.peerRuns ??= options.runs;
 
-install(options.peers);
+install(options.workloads.flatMap((name) => peersOf(WORKLOADS[name], options)));
 console.log(`${os.availableParallelism()} cores of ${os.cpus()[0].model}, ${Math.round(os.totalmem() / 2 ** 30)} GB.`);
 console.log(`Node ${process.version}, DuckDB ${duckdb.version()}, Spark ${VERSIONS.spark}, Daft ${VERSIONS.daft}.`);
-console.log(`${options.scale} times the rows in each title. TPC-H scale factor ${options.tpchScale}.\n`);
+console.log(`${options.scale} times the rows in each title.`);
+console.log(`TPC-H scale factor ${options.tpchScale}, TPC-DS scale factor ${options.tpcdsScale}.\n`);
 
 const results = {};
 for (const name of options.workloads) {

@@ -1,5 +1,5 @@
 import { joinTables, plainTpchTables, topItemTables } from './data.mjs';
-import { tpchQueries } from './services.mjs';
+import { tpcdsQueries, tpcdsTables, tpchQueries } from './services.mjs';
 
 const TOP_ITEMS = `
   SELECT place, item, n FROM (
@@ -11,12 +11,24 @@ const TOP_ITEMS = `
 const JOIN = 'SELECT id, sales.k, price, item, name, nation FROM sales JOIN customers ON sales.k = customers.k';
 
 const only = (sql) => () => [{ name: 'query', sql }];
+const numbered = (queries, numbers) =>
+  queries
+    .filter(({ number }) => numbers?.includes(number) ?? true)
+    .map(({ number, sql }) => ({ name: `q${number}`, sql: sql.replace(/;\s*$/, '') }));
 const join = { tables: ({ scale }) => joinTables(scale), queries: only(JOIN) };
 const hash = { ...join, flags: ['--join', 'hash'], sparkHint: 'SHUFFLE_HASH(customers)' };
+const tpcds = {
+  tables: ({ tpcdsScale }) => tpcdsTables(tpcdsScale),
+  queries: ({ tpcdsNumbers }) => numbered(tpcdsQueries(), tpcdsNumbers),
+  isRounded: true,
+  hasTies: true,
+  peers: ['duckdb'],
+};
 
 /**
  * `targets` are for Dovetail's time: at most `duckdb` times one DuckDB process's, `spark` or `warmSpark` times faster
- * than Spark, and at most `own` times what the workload `baseline` took. `peers` narrows the peers that take part.
+ * than Spark, and at most `own` times what the workload `baseline` took. Its CPU time is to be at most `cpu` times
+ * DuckDB's, and its median query is to take at most `rounds` rounds. `peers` narrows the peers that take part.
  */
 export const WORKLOADS = {
   top: {
@@ -53,12 +65,21 @@ export const WORKLOADS = {
   tpch: {
     title: 'TPC-H-derived queries, geometric mean (not comparable with published TPC-H results)',
     tables: ({ tpchScale }) => plainTpchTables(tpchScale),
-    queries: ({ tpchNumbers }) =>
-      tpchQueries()
-        .filter(({ number }) => tpchNumbers?.includes(number) ?? true)
-        .map(({ number, sql }) => ({ name: `q${number}`, sql: sql.replace(/;\s*$/, '') })),
+    queries: ({ tpchNumbers }) => numbered(tpchQueries(), tpchNumbers),
     isRounded: true,
     targets: { duckdb: 3, warmSpark: 2 },
+  },
+  tpcds: {
+    ...tpcds,
+    title: 'TPC-DS-derived queries, geometric mean (not comparable with published TPC-DS results)',
+    targets: { cpu: 2.5, rounds: 3 },
+  },
+  'tpcds-latency': {
+    ...tpcds,
+    title:
+      'TPC-DS-derived queries through MinIO, at 15 ms a request and 78 MB/s a worker, geometric mean (not comparable with published TPC-DS results)',
+    s3: 'slow',
+    baseline: 'tpcds',
   },
   tenfold: {
     ...hash,

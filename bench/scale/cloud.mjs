@@ -21,6 +21,8 @@ export class Cloud {
   /** The file that holds each object. On disk, they do not count as the coordinator's memory. */
   files = new Map();
   written = 0;
+  /** The sizes of the result's files, which hold nothing. */
+  outputs = new Map();
 
   constructor(folder, clock, rates) {
     Object.assign(this, { folder, clock, rates });
@@ -30,7 +32,7 @@ export class Cloud {
 
   store(wait) {
     const { files, usage } = this;
-    const under = (folder) => [...files.keys()].filter((uri) => uri.startsWith(`${folder}/`));
+    const under = (folder) => [...files.keys(), ...this.outputs.keys()].filter((uri) => uri.startsWith(`${folder}/`));
     const request = (price, effect) => async (uri, more) => {
       usage[price]++;
       const result = effect(uri, more);
@@ -50,12 +52,14 @@ export class Cloud {
       fs.closeSync(file);
       return body;
     };
-    const info = (uri) => ({ uri, size: 0, etag: '' });
+    const info = (uri) => ({ uri, size: this.outputs.get(uri) ?? 0, etag: '' });
     const remove = async (uris) => {
-      for (const uri of uris) files.delete(uri);
+      for (const uri of uris) files.delete(uri) || this.outputs.delete(uri);
     };
     return {
       takeRequests: () => ({ puts: 0, gets: 0 }),
+      takeBytesRead: () => 0,
+      listLevel: request('puts', () => ({ files: [], folders: [] })),
       head: request('gets', (uri) => (files.has(uri) ? info(uri) : undefined)),
       list: request('puts', (folder) => under(folder).map(info)),
       read: request('gets', read),
@@ -70,7 +74,8 @@ export class Cloud {
   async invoke(event) {
     this.job ??= await Job.open(this.workerStore, event.store, event.job);
     let ms;
-    const metrics = await attemptTask(this.job, event, 0, async (attempt) => {
+    const invocation = { store: this.workerStore, startedAt: 0, openJob: async () => this.job };
+    const reply = await attemptTask(invocation, event, async (attempt) => {
       const done = this.work(attempt);
       ms = done.ms;
       return [done.made];
@@ -79,11 +84,11 @@ export class Cloud {
     this.usage.invocations++;
     this.usage.ms += ms;
     await this.clock.sleep(INVOKE_MS + ms);
-    return metrics;
+    return reply;
   }
 
   /** Fetching, computing and uploading follow one another, as they do in a stage too wide for waves. */
-  work({ record: { stage }, task, uri }) {
+  work({ stage, task, uri }) {
     const rate = this.rates[workOf(stage)];
     const parts = task.inputs.flatMap((input) => input.parts ?? []);
     const runs = task.inputs.flatMap((input) => input.runs ?? []);
@@ -100,8 +105,10 @@ export class Cloud {
     this.exceedsDisk ||= bytesIn + bytesOut > DISK_BYTES;
     const ms = (6 + gets / PARALLEL_REQUESTS) * LATENCY_MS + (bytesIn + bytesOut) / BYTES_PER_MS + rowsIn * rate.ms;
     const metrics = { rowsIn, rowsOut, inputBytes, bytesOut };
-    if (stage.output.kind === 'files')
+    if (stage.output.kind === 'files') {
+      this.outputs.set(uri, bytesOut);
       return { ms, made: { ...metrics, files: [{ uri, size: bytesOut, rows: rowsOut, folder: '' }] } };
+    }
     const filled = partitionsFilled(stage, segments);
     const [rows, length] = [rowsOut, bytesOut].map((total) => Math.ceil(total / filled.length));
     const written = filled.map((partition, i) => ({ partition, rows, length, offset: i * length, checksum: 2 ** 31 }));

@@ -1,9 +1,10 @@
 // One simulated job. It prints its row of the table.
 import fs from 'node:fs';
 import { formatBytes, indexes, MB, sumOf } from '../../dist/src/common/numbers.js';
-import { Job, tasksIn } from '../../dist/src/job/job.js';
+import { Job } from '../../dist/src/job/job.js';
 import { JobPaths } from '../../dist/src/job/paths.js';
 import { runJob } from '../../dist/src/job/scheduler.js';
+import { tasksIn } from '../../dist/src/job/state.js';
 import { mapNodes, sourcesOf } from '../../dist/src/plan/nodes.js';
 import { estimateUsd } from '../../dist/src/stages/cost.js';
 import { withDefaults } from '../../dist/src/stages/settings.js';
@@ -35,7 +36,7 @@ async function grownPlan() {
     const piece = { part: { format: 'range', rows }, rows, bytes: FILE_BYTES, fetched: FILE_BYTES };
     const pieces = indexes(Math.round((growth * scan.rows) / rows)).map(() => piece);
     const splits = cutSplits(pieces, scan.columns, settings);
-    await cloud.workerStore.write(paths.splits(scan.id), jsonBody(splits));
+    await cloud.workerStore.write(paths.splits(scan.listing), jsonBody(splits));
     grown.set(scan, { ...scan, rows: rows * pieces.length, splits: splits.length });
   }
   return mapNodes(record.query.plan, (node) => grown.get(node) ?? node);
