@@ -14,7 +14,7 @@ export const literal = (text) => `'${text.replaceAll("'", "''")}'`;
 const draw = (limit, stream, row = 'i') => `(hash(hash(${row}) // 16 + ${stream}) % ${limit})::BIGINT`;
 
 function write(select, file) {
-  execFileSync(process.execPath, [DUCKDB_PEER, `COPY (${select}) TO ${literal(file)}`], { stdio: 'inherit' });
+  execFileSync(process.execPath, [DUCKDB_PEER], { input: `COPY (${select}) TO ${literal(file)}` });
 }
 
 /** Writes `columns` for each `i` below `rows`, and returns the folder. */
@@ -61,4 +61,28 @@ export function plainTpchTables(scale) {
     for (const [name, file] of tables) write(`FROM ${literal(file)}`, fileIn(target, name));
   });
   return Object.fromEntries(tables.map(([name]) => [name, fileIn(folder, name)]));
+}
+
+export const ORDER_SCHEMA = 'id BIGINT, k BIGINT, price DOUBLE, item VARCHAR, day DATE, note VARCHAR';
+
+function textTable(name, extension, rows, columns) {
+  const fileIn = (folder) => path.join(folder, `rows.${extension}`);
+  const select = `SELECT ${columns} FROM range(${rows}) t(i)`;
+  return fileIn(
+    installOnce(`bench-${VERSION}-${name}-${extension}-${rows}`, (target) => write(select, fileIn(target))),
+  );
+}
+
+/** At scale 1, 5M rows of numbers, text and dates in one file. */
+export function orderText(extension, scale) {
+  const columns = `i AS id, ${draw(5e6, 1)} AS k, ${draw(10_000, 2)} / 100 AS price, 'item_' || ${draw(1000, 3)} AS item,
+    DATE '2030-01-01' + ${draw(1000, 4)}::INTEGER AS day, if(i % 10 = 0, 'late, and damaged', 'on time') AS note`;
+  return { orders: textTable('orders', extension, Math.ceil(5e6 * scale), columns) };
+}
+
+/** 200 rows of 2,000 columns, which are integers, fractions, dates and text in turn. */
+export function wideText() {
+  const kinds = [(n) => n, (n) => `${n} / 8`, (n) => `DATE '2030-01-01' + ${n}::INTEGER`, (n) => `'v' || ${n}`];
+  const columns = Array.from({ length: 2000 }, (_, c) => `${kinds[c % 4](draw(1000, c))} AS c${c}`);
+  return { wide: textTable('wide', 'csv', 200, columns.join(', ')) };
 }

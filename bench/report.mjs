@@ -92,6 +92,13 @@ function ratioTable({ targets = {}, baseline }, samples, earlier = []) {
     ["Times DuckDB's time", ours / figure(samples, 'duckdb', 'seconds'), 'at most', targets.duckdb],
     ["Times DuckDB's CPU time", cpu, 'at most', targets.cpu],
     ['Median rounds', targets.rounds ? figure(samples, 'dovetail', 'rounds') : Number.NaN, 'at most', targets.rounds],
+    ['Seconds', targets.seconds ? ours : Number.NaN, 'at most', targets.seconds],
+    [
+      'Largest process, MB',
+      targets.largestMb ? figure(samples, 'dovetail', 'largestMb') : Number.NaN,
+      'at most',
+      targets.largestMb,
+    ],
     ['Times faster than Spark, whole process', figure(samples, 'spark', 'seconds') / ours, 'at least', targets.spark],
     ['Times faster than warm Spark', figure(samples, 'spark', 'warmSeconds') / ours, 'at least', targets.warmSpark],
     daftRatio(samples),

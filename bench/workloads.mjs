@@ -1,4 +1,4 @@
-import { joinTables, plainTpchTables, topItemTables } from './data.mjs';
+import { joinTables, ORDER_SCHEMA, orderText, plainTpchTables, topItemTables, wideText } from './data.mjs';
 import { tpcdsQueries, tpcdsTables, tpchQueries } from './services.mjs';
 
 const TOP_ITEMS = `
@@ -17,6 +17,14 @@ const numbered = (queries, numbers) =>
     .map(({ number, sql }) => ({ name: `q${number}`, sql: sql.replace(/;\s*$/, '') }));
 const join = { tables: ({ scale }) => joinTables(scale), queries: only(JOIN) };
 const hash = { ...join, flags: ['--join', 'hash'], sparkHint: 'SHUFFLE_HASH(customers)' };
+const text = (extension, isDeclared) => ({
+  title: `5M rows of ${extension === 'csv' ? 'CSV' : 'JSON Lines'} to Parquet${isDeclared ? ', with a declared schema' : ''}`,
+  tables: ({ scale }) => orderText(extension, scale),
+  queries: only('FROM orders'),
+  flags: isDeclared ? ['--read', `orders.schema=${ORDER_SCHEMA}`] : [],
+  peers: ['duckdb'],
+  targets: { duckdb: isDeclared ? 1.5 : 2.5 },
+});
 const tpcds = {
   tables: ({ tpcdsScale }) => tpcdsTables(tpcdsScale),
   queries: ({ tpcdsNumbers }) => numbered(tpcdsQueries(), tpcdsNumbers),
@@ -28,7 +36,8 @@ const tpcds = {
 /**
  * `targets` are for Dovetail's time: at most `duckdb` times one DuckDB process's, `spark` or `warmSpark` times faster
  * than Spark, and at most `own` times what the workload `baseline` took. Its CPU time is to be at most `cpu` times
- * DuckDB's, and its median query is to take at most `rounds` rounds. `peers` narrows the peers that take part.
+ * DuckDB's, and its median query is to take at most `rounds` rounds. `seconds` and `largestMb` limit its time and
+ * its largest process. `peers` narrows the peers that take part.
  */
 export const WORKLOADS = {
   top: {
@@ -80,6 +89,17 @@ export const WORKLOADS = {
       'TPC-DS-derived queries through MinIO, at 15 ms a request and 78 MB/s a worker, geometric mean (not comparable with published TPC-DS results)',
     s3: 'slow',
     baseline: 'tpcds',
+  },
+  csv: text('csv', false),
+  'csv-declared': text('csv', true),
+  jsonl: text('jsonl', false),
+  'jsonl-declared': text('jsonl', true),
+  wide: {
+    title: '200 rows of 2,000 columns of CSV to Parquet',
+    tables: wideText,
+    queries: only('FROM wide'),
+    peers: ['duckdb'],
+    targets: { seconds: 5, largestMb: 400 },
   },
   tenfold: {
     ...hash,

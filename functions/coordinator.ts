@@ -76,6 +76,7 @@ async function start(input: Record<string, unknown>): Promise<Running | Done> {
     'job' in input
       ? await open(parseEvent(z.object({ job: jobId }), input).job)
       : await createJob(new Stores(), deployedStore(), requestFrom(input));
+  for (const note of job.record.notes ?? []) log(note, { job: job.id });
   for (const warning of job.record.warnings ?? []) log(warning, { job: job.id }, undefined, 'WARN');
   // The state machine learns the job's id only from the reply, so it could not have this failure recorded.
   return recordingFailure(job, () => reply(job));

@@ -38,6 +38,10 @@ const csvDialect = z.object({
   delimiter: character,
   quote: character,
   escape: character,
+  escapesAll: z.optional(z.boolean()),
+  keepsEmpty: z.optional(z.boolean()),
+  isVerbatim: z.optional(z.boolean()),
+  hasComments: z.optional(z.boolean()),
   isPadded: z.boolean(),
   names: z.array(z.string()),
   header: z.optional(z.string()),
@@ -57,8 +61,13 @@ export const inspectionEvent: z.ZodMiniType<Readonly<{ inspection: Inspection }>
     dialect: z.union([csvDialect, z.object({ format: z.literal('jsonl'), isArray: z.boolean() })]),
     spans: z.array(span),
     cutEvery: z.number(),
-    findsTypes: z.boolean(),
-    marker: z.optional(z.string()),
+    options: z.object({
+      null: z.optional(z.string()),
+      badRows: z.optional(z.enum(['error', 'skip'])),
+      decimal: z.optional(z.enum(['.', ','])),
+      dates: z.optional(z.enum(['dmy', 'mdy'])),
+    }),
+    declared: z.optional(z.array(z.object({ name: z.string(), type: z.string() }))),
   }),
 });
 

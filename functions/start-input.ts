@@ -2,7 +2,7 @@ import * as z from 'zod/mini';
 import { QueryError } from '../src/common/errors.js';
 import { parseSize } from '../src/common/numbers.js';
 import { destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
-import { parseReadOption, type TableSource } from '../src/formats/read-options.js';
+import { parseReadOption, sourceAt, type TableSource } from '../src/formats/read-options.js';
 import type { JobRequest } from '../src/job/create.js';
 import { sqlRequest } from '../src/job/prepare.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, withDefaults } from '../src/stages/settings.js';
@@ -13,12 +13,14 @@ import { count, parseEvent } from './events.js';
 
 const size = z.optional(z.union([count(0), z.pipe(z.string(), z.transform(parseSize))]));
 
+const locations = z.union([z.string(), z.array(z.string())]);
+
 const schema = z.strictObject({
   query: z.string(),
   tables: z._default(
     z.record(
       z.string(),
-      z.union([z.string(), z.catchall(z.object({ uri: z.string() }), z.union([z.string(), z.boolean()]))]),
+      z.union([locations, z.catchall(z.object({ uri: locations }), z.union([z.string(), z.boolean(), z.number()]))]),
     ),
     {},
   ),
@@ -71,9 +73,9 @@ function inS3(location: string): string {
 export function requestFrom(input: unknown): JobRequest {
   const { query, tables, output, settings = {} } = parseEvent(schema, input);
   const sources = Object.entries(tables).map(([name, table]): [string, TableSource] => {
-    const { uri, ...read } = typeof table === 'string' ? { uri: table } : table;
+    const { uri, ...read } = typeof table === 'string' || Array.isArray(table) ? { uri: table } : table;
     const options = Object.entries(read).map(([key, value]) => parseReadOption(key, String(value)));
-    return [name, { uri: inS3(uri), options: Object.assign({}, ...options) }];
+    return [name, sourceAt([uri].flat().map(inS3), Object.assign({}, ...options))];
   });
   const { uri, compression, ...options } = typeof output === 'string' ? { uri: output } : output;
   return {

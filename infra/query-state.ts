@@ -4,13 +4,20 @@ import type { Construct } from 'constructs';
 import type { Dovetail } from './dovetail.js';
 
 type Table = Readonly<{
-  uri: string;
+  uri: string | readonly string[];
   format?: string;
   header?: boolean;
   delimiter?: string;
+  quote?: string;
+  escape?: string;
+  skip?: number;
+  decimal?: string;
+  dates?: string;
   encoding?: string;
   null?: string;
   schema?: string;
+  badRows?: string;
+  filename?: string;
 }>;
 type Output = Readonly<{
   uri: string;
@@ -38,8 +45,8 @@ export interface DovetailQueryProps extends Omit<sfn.TaskStateBaseProps, 'integr
   readonly dovetail: Dovetail;
   /** The SQL. */
   readonly query: string;
-  /** Each table's `s3://` file, folder or glob, alone or with the options of `--read`. */
-  readonly tables: Readonly<Record<string, string | Table>>;
+  /** Each table's `s3://` file, folder or glob, or a list of them, alone or with the options of `--read`. */
+  readonly tables: Readonly<Record<string, string | readonly string[] | Table>>;
   /** The `s3://` folder for the result, alone or with the values of the output flags and `--write` keys of these names. */
   readonly output: string | Output;
   /**

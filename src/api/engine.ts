@@ -37,6 +37,8 @@ export class Engine {
   print: (text: string) => void = (text) => console.log(text);
   /** Where a job's warnings go. */
   warn: (text: string) => void = (text) => process.emitWarning(text, 'DovetailWarning');
+  /** Where its notes on guesses go. */
+  inform: (text: string) => void = () => undefined;
   /** Stands around the running of each action's job, so that a command can watch it and stop it. */
   supervise = (_: Job, run: (watching: Watching) => Promise<void>): Promise<void> => run({});
   private connection?: Promise<Connection>;
@@ -100,6 +102,7 @@ export class Engine {
       checkReachable(destination, this.settings.runner);
       const request = await this.request(frame, destination, { signal, onProgress });
       const job = await createJob(connection.newStore(), connection.root, { ...request, isDriven: true });
+      for (const note of job.record.notes ?? []) this.inform(note);
       for (const warning of job.record.warnings ?? []) this.warn(warning);
       try {
         await this.supervise(job, (watching) => connection.run(job, alsoWatching(watching, signal, onProgress)));
@@ -120,8 +123,8 @@ export class Engine {
     ]);
     return this.track(undefined, async () => {
       const request = await this.request(frame);
-      const { query } = await prepareQuery((await this.connect()).newStore(), request, new Date());
-      return explainRounds(expectedRounds(query, request.settings), request.settings);
+      const { query, notes } = await prepareQuery((await this.connect()).newStore(), request, new Date());
+      return explainRounds(expectedRounds(query, request.settings), request.settings, notes);
     });
   }
 

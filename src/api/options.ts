@@ -53,6 +53,10 @@ export type ReadOptions<S extends Schema | string = Schema | string> = Readonly<
   encoding?: string;
   /** The text that stands for null. */
   null?: string;
+  /** What to do with a row of text that cannot be read. Skipped rows are counted, and named in a warning. @default 'error' */
+  badRows?: 'error' | 'skip';
+  /** Adds a column of this name, with the location of each row's file. */
+  filename?: string;
 }>;
 
 export type WriteOptions = ActionOptions &

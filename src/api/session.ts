@@ -12,11 +12,11 @@ import { fileFrame, rangeFrame, rowsFrame } from './sources.js';
 import type { Flat, Literal, Row, RowOf, Schema } from './types.js';
 import { definitionOf } from './user/function.js';
 
-/** Reads a file, a folder or a glob, at a path or an `s3://` URI. */
-type Read = <const S extends Schema | string = string>(
-  location: string,
-  options?: ReadOptions<S>,
-) => DataFrame<S extends Schema ? RowOf<S> : Row>;
+/** Reads a file, a folder or a glob, at a path or an `s3://` URI, or a list of them as one table. */
+type Read = <const S extends Schema | string = string, const F extends string = never>(
+  location: string | readonly string[],
+  options?: ReadOptions<S> & Readonly<{ filename?: F }>,
+) => DataFrame<S extends Schema ? ([F] extends [never] ? RowOf<S> : Flat<RowOf<S> & Record<F, string>>) : Row>;
 
 /** `load` detects the format. */
 export type Reader = Readonly<Record<'parquet' | 'csv' | 'jsonl' | 'load', Read>>;

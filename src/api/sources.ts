@@ -1,6 +1,6 @@
 import { quoteText } from '../common/quote.js';
 import { ownValue } from '../duckdb/values.js';
-import { type InputFormat, parseReadOption, READ_KEYS } from '../formats/read-options.js';
+import { type InputFormat, parseReadOption, READ_KEYS, sourceAt } from '../formats/read-options.js';
 import type { TableOpener } from '../formats/table.js';
 import { type Binder, type View, viewOver } from '../sql/binder.js';
 import { baseName, resolveUri } from '../store/uri.js';
@@ -24,7 +24,11 @@ function scanning(make: () => Promise<TableOpener>): View {
   return Object.assign(async (binder: Binder) => binder.scan(await once()), { tables: () => [once] });
 }
 
-export function fileFrame(location: string, format: InputFormat | undefined, given: ReadOptions): Frame {
+export function fileFrame(
+  location: string | readonly string[],
+  format: InputFormat | undefined,
+  given: ReadOptions,
+): Frame {
   knownKeys(
     'read',
     given,
@@ -36,7 +40,7 @@ export function fileFrame(location: string, format: InputFormat | undefined, giv
     if (value !== undefined && !(key === 'null' && value === '')) someText(key, value);
   }
   const declared = schema === undefined || typeof schema === 'string' ? undefined : declaredColumns(schema);
-  const uri = resolveUri(someText('a location', location));
+  const uris = [location].flat().map((each) => resolveUri(someText('a location', each)));
   const parsed = Object.entries({ ...texts, skip }).map(([key, value]) =>
     value === undefined ? {} : parseReadOption(key, String(value)),
   );
@@ -46,8 +50,10 @@ export function fileFrame(location: string, format: InputFormat | undefined, giv
     format,
     schema: declared ? schemaSql(declared) : (schema as string | undefined),
   };
+  const source = sourceAt(uris, options);
+  const { uri } = source;
   const name = baseName(uri).replace(/(?<=.)\..*/s, '');
-  const scan = scanning(async () => (await import('../formats/connectors.js')).storedTable(name, { uri, options }));
+  const scan = scanning(async () => (await import('../formats/connectors.js')).storedTable(name, source));
   return {
     view: refusingNulls(scan, declared?.filter(({ required }) => required) ?? [], uri),
     uses: [],

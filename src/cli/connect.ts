@@ -3,7 +3,7 @@ import type { Job } from '../job/job.js';
 import { Connection, checkReachable } from '../runners/connection.js';
 import type { QueryFlags, RunFlags } from './flags.js';
 import { isJobFile, jobRequest } from './request.js';
-import { warn } from './terminal.js';
+import { inform, warn } from './terminal.js';
 
 // Each command imports the engine only when it runs, so that `--help` is quick and workers can start first.
 
@@ -49,6 +49,7 @@ export async function planJob(request: JobRequest, connection: Connection, flags
   const checkInputs = (inputs: readonly string[]) =>
     checkSideFiles(flags, { inputs, destination: request.destination });
   const job = await createJob(connection.newStore(), connection.root, { ...request, checkInputs });
+  for (const note of job.record.notes ?? []) inform(flags, note);
   for (const warning of job.record.warnings ?? []) warn(warning);
   return job;
 }

@@ -23,7 +23,7 @@ export function addExplain(program: Command): void {
         const prepared = await prepareQuery(connection.newStore(), request, new Date());
         const rounds = expectedRounds(prepared.query, request.settings, request.destination);
         for (const warning of prepared.warnings) warn(warning);
-        await print(printableLines(explainRounds(rounds, request.settings)));
+        await print(printableLines(explainRounds(rounds, request.settings, prepared.notes)));
       });
     }),
   );

@@ -135,10 +135,10 @@ export function withQueryOrJobFlags(command: Command): Command {
 
 export function withJobFlags(command: Command): Command {
   command
-    .option('--table <name=uri>', 'a file, folder or glob; a path or s3:// (repeatable)', repeatable)
+    .option('--table <name=uri>', 'a file, folder or glob; a path or s3:// (repeatable, also for one name)', repeatable)
     .option(
       '--read <name.key=value>',
-      'how to read a table: its schema, header, delimiter, encoding, null, dates, … (repeatable)',
+      'how to read a table: its schema, header, delimiter, encoding, null, badRows, … (repeatable)',
       repeatable,
     )
     .option('--out <uri>', 'write the result to this folder instead of printing it')

@@ -15,7 +15,7 @@ import { describeThrown } from '../worker/user/failure.js';
 import { runAction } from './finish.js';
 import type { QueryFlags } from './flags.js';
 import { jobArguments, requestOptions, tableSources } from './request.js';
-import { warn } from './terminal.js';
+import { inform, warn } from './terminal.js';
 
 /**
  * Calls `use` with the request for the frame that a job file returns, if it returns one.
@@ -62,6 +62,7 @@ function openSession(flags: QueryFlags, connection: Connection): Session {
   // Each action that is running listens for Ctrl-C.
   process.setMaxListeners(0);
   engine.warn = warn;
+  engine.inform = (text) => inform(flags, text);
   engine.print = (text) => process.stdout.write(`${text}\n`);
   for (const [name, source] of tableSources(flags)) {
     const origin = `DataFrame of ${source.uri}`;

@@ -5,7 +5,7 @@ import { messageOf, QueryError, suggest } from '../common/errors.js';
 import { uniqueBy } from '../common/lists.js';
 import { foldName, sameName } from '../common/quote.js';
 import { type Destination, destinationAt, parseWriteOption } from '../formats/destination.js';
-import { parseReadOption, type TableSource } from '../formats/read-options.js';
+import { locationsOf, parseReadOption, sourceAt, type TableSource } from '../formats/read-options.js';
 import type { JobRequest } from '../job/create.js';
 import type { Connection } from '../runners/connection.js';
 import { withDefaults } from '../stages/settings.js';
@@ -38,7 +38,7 @@ export function requestOptions(
     // A table that this query leaves unused is still not the user's to lose.
     sources: [
       ...(file === undefined ? [] : [path.resolve(file)]),
-      ...[...tableSources(flags).values()].map(({ uri }) => uri),
+      ...[...tableSources(flags).values()].flatMap(locationsOf),
     ],
     runner,
     print,
@@ -77,9 +77,8 @@ export function tableSources({ table = [], read = [] }: QueryFlags): Map<string,
   for (const flag of table) {
     const [, name, location] = /^([^=]+)=(.+)$/s.exec(flag) ?? [];
     if (!name || !location) throw new QueryError('BAD_OPTION', `cannot read "--table ${flag}"; write --table NAME=URI`);
-    if (known(name))
-      throw new QueryError('BAD_OPTION', `the table ${name} is given twice; use a folder or a glob for several files`);
-    sources.set(name, { uri: resolveUri(location), options: {} });
+    const [given = name, earlier] = known(name) ?? [];
+    sources.set(given, sourceAt([...(earlier ? locationsOf(earlier) : []), resolveUri(location)], {}));
   }
   for (const flag of read) {
     const [, name, key, value = ''] = /^([^=]+)\.([^.=]+)=(.*)$/s.exec(flag) ?? [];

@@ -22,3 +22,8 @@ export const IS_LIVE = process.stderr.isTTY === true && process.env.TERM !== 'du
 
 /** Goes before whatever is written to stderr, where the cursor may stand at the start of the lines of progress. */
 export const ERASE_TO_END = IS_LIVE ? '\u001b[J' : '';
+
+/** The first few of some names: `a, b, c and 4 more`. */
+export function someOf(names: readonly string[]): string {
+  return `${names.slice(0, 3).join(', ')}${names.length > 3 ? ` and ${names.length - 3} more` : ''}`;
+}

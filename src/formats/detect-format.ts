@@ -1,13 +1,21 @@
 import { QueryError } from '../common/errors.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import { baseName } from '../store/uri.js';
-import { formatNamed, type InputFormat } from './read-options.js';
+import { formatNamed, type InputFormat, type ReadOptions } from './read-options.js';
+import { readHead } from './text/head.js';
 
-/** The format of a table: by the files' extensions, or failing those by how the first file begins. */
+/** Files that turn out to hold nothing once they are decompressed. */
+const MAX_EMPTY_FILES = 20;
+
+/**
+ * The format of a table: by the files' extensions, or failing those by how the first begins once it is decompressed. Each
+ * file is checked against it when it is opened.
+ */
 export async function detectFormat(
   store: ObjectStore,
   table: string,
   files: readonly ObjectInfo[],
+  options: ReadOptions = {},
 ): Promise<InputFormat> {
   const examples = new Map<InputFormat, string>();
   for (const { uri } of files) {
@@ -22,8 +30,10 @@ export async function detectFormat(
       `table ${table} mixes formats: ${names}; choose the files with a glob, such as "*.${only}"`,
     );
   }
-  const first = files.find(({ size }) => size > 0);
-  if (only || !first) return only ?? 'csv';
-  const start = (await store.read(first.uri, { range: { offset: 0, length: Math.min(first.size, 64) } })).toString();
-  return start.startsWith('PAR1') ? 'parquet' : /^\s*\{/.test(start) ? 'jsonl' : 'csv';
+  if (only) return only;
+  for (const file of files.filter(({ size }) => size > 0).slice(0, MAX_EMPTY_FILES)) {
+    const { format = 'csv', bytes, start } = await readHead({ store, name: table, options }, file);
+    if (bytes.toString('latin1', start).trim() !== '') return format;
+  }
+  return 'csv';
 }

@@ -13,6 +13,8 @@ export type Fetched = Readonly<{
   bytes: number;
   /** The user's file behind each local copy, for error messages. */
   origins?: ReadonlyMap<string, string>;
+  /** What to make of a failure of the query, if it could be due to a guess in planning. */
+  surpriseIn?(error: Error): Error | undefined;
   /** Queries that each decode one of the user's files, to find which is at fault after a failure. */
   probes?: readonly Readonly<{ uri: string; copy: string; sql: string }>[];
 }>;

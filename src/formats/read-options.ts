@@ -20,10 +20,22 @@ export type ReadOptions = Readonly<{
   null?: string;
   /** Names and types, such as `k BIGINT, v VARCHAR`. */
   schema?: string;
+  badRows?: 'error' | 'skip';
+  /** The name of a column to add, with each row's file. */
+  filename?: string;
+  /** Set for CSV that Dovetail wrote, and never by the user. */
+  isVerbatim?: boolean;
 }>;
 
-/** Where a table is, and how to read it. */
-export type TableSource = Readonly<{ uri: string; options: ReadOptions }>;
+/** Where a table is, and how to read it. The files at any `others` belong to it too. */
+export type TableSource = Readonly<{ uri: string; others?: readonly string[]; options: ReadOptions }>;
+
+export function sourceAt([uri, ...others]: readonly string[], options: ReadOptions): TableSource {
+  if (uri === undefined) throw new QueryError('BAD_OPTION', 'a list of locations is empty; give at least one');
+  return others.length > 0 ? { uri, others, options } : { uri, options };
+}
+
+export const locationsOf = ({ uri, others = [] }: TableSource) => [uri, ...others];
 
 const FORMAT_NAMES: Readonly<Record<string, InputFormat>> = {
   parquet: 'parquet',
@@ -53,7 +65,16 @@ export const READ_KEYS = [
   'encoding',
   'null',
   'schema',
+  'badRows',
+  'filename',
 ];
+
+/** For signs that are hard to type: `tab`, `space`, `\t`, and a code such as `\x01` or `\u0001`. */
+function characterNamed(value: string): string {
+  const code = /^\\(?:x|u00)([0-7][\da-f])$/i.exec(value)?.[1];
+  if (code) return String.fromCharCode(Number.parseInt(code, 16));
+  return value === 'tab' || value === '\\t' ? '\t' : value === 'space' ? ' ' : value;
+}
 
 /** One `KEY=VALUE` of `--read`, or of another `flag` that shares the key. */
 export function parseReadOption(key: string, value: string, flag = 'read'): ReadOptions {
@@ -71,8 +92,7 @@ export function parseReadOption(key: string, value: string, flag = 'read'): Read
     case 'delimiter':
     case 'quote':
     case 'escape': {
-      const character =
-        value === 'tab' || value === '\\t' ? '\t' : value === 'none' && key !== 'delimiter' ? '' : value;
+      const character = value === 'none' && key !== 'delimiter' ? '' : characterNamed(value);
       const isFit = Buffer.byteLength(character) === 1 && !/[\r\n\w]/.test(character);
       if (!isFit && value !== 'none') throw refuse(`one ASCII sign, or "${key === 'delimiter' ? 'tab' : 'none'}"`);
       if (character.length > 1) throw refuse('one ASCII sign, or "tab"');
@@ -87,6 +107,12 @@ export function parseReadOption(key: string, value: string, flag = 'read'): Read
     case 'dates':
       if (value !== 'dmy' && value !== 'mdy') throw refuse('dmy or mdy');
       return { dates: value };
+    case 'badRows':
+      if (value !== 'error' && value !== 'skip') throw refuse('error or skip');
+      return { badRows: value };
+    case 'filename':
+      if (value === '') throw refuse('a name for the column');
+      return { filename: value };
     case 'encoding':
     case 'null':
     case 'schema':

@@ -9,7 +9,11 @@ import type { Dialect, Span } from './text/dialect.js';
 import type { Inspector } from './text/inspect.js';
 import type { ReadingName } from './text/readings.js';
 
-export type Field = Statistics & Readonly<{ name: string; type: string; width?: number }>;
+/** A `remark` follows the column's name, and tells why its type may not be the one that the user expects. */
+export type Field = Statistics & Readonly<{ name: string; type: string; width?: number; remark?: string }>;
+
+/** The bad rows that were left out of one file. `first` says where one of them is, and what is wrong with it. */
+export type SkippedRows = Readonly<{ count: number; first: string }>;
 
 /** Some row groups of a Parquet file. */
 export type ParquetPart = Readonly<{
@@ -40,8 +44,10 @@ export type TextPart = Span &
     table: string;
     dialect: Dialect;
     options: ReadOptions;
-    /** For each column of the scan: what the file calls it, if it has it, and how its text is read. */
+    /** Unless the schema is declared, for each column of the scan: what the file calls it, if it has it, and how its text is read. */
     sources: readonly Readonly<{ names: readonly string[]; reading?: ReadingName }>[];
+    /** The declared columns, if a row that does not fit them all is to be skipped. */
+    checks?: readonly Field[];
   }>;
 
 /** `rows` numbers, from `start` on. */
@@ -61,6 +67,8 @@ export type Piece = Readonly<{
   bytes: number;
   fetched: number;
   bucket?: number;
+  /** Those of its whole file. */
+  skipped?: SkippedRows;
 }>;
 
 /** Something that a job reads: its location as it was given, and its files as far as they are known. */
@@ -96,8 +104,11 @@ export interface Table {
   readonly fields: readonly Field[];
   readonly rows: number;
   /** Set if it is made of the user's files. */
-  readonly input?: Input;
+  readonly inputs?: readonly Input[];
   readonly warnings?: readonly string[];
+  /** Phrases for what was guessed in order to read it, and for what was left out as being no rows. */
+  readonly guessed?: readonly string[];
+  readonly skipped?: readonly string[];
   /** Set if every piece has a bucket. It is sorted if no bucket has more than one file. */
   readonly buckets?: Readonly<{ keys: readonly string[]; count: number; sorted: boolean }>;
   /** Set if its fields come from only some of its files. `pieces` then throws `SchemaSurprise` if others belie them. */
@@ -134,6 +145,8 @@ export type Opening = OpenContext &
     name: string;
     uri: string;
     files: readonly ObjectInfo[];
+    /** Of a table of several locations, the one that a file was found at. */
+    locationOf?(file: string): string;
     /** Whether the table has other files than these. */
     isPartial?: boolean;
     /** If set, the files to scan, and `files` give only the schema. Each is planned by its size, and its `rows` if a manifest has them. */

@@ -35,8 +35,7 @@ export async function createJob(store: CountingStore, root: string, request: Job
     splits: planned,
     destination,
     inputs,
-    warnings,
-    planning,
+    ...found
   } = await prepareQuery(store, request, now, { checkResult });
   await request.checkInputs?.(inputs);
   const shipment = await request.code?.pack(JSON.stringify(query.plan));
@@ -55,8 +54,7 @@ export async function createJob(store: CountingStore, root: string, request: Job
     runner,
     print,
     inputs,
-    warnings,
-    planning,
+    ...found,
     code: shipment && (await storeCode(store, paths, shipment)),
     folders: request.takeFolders?.(),
     requests: store.takeRequests(),

@@ -23,6 +23,7 @@ import type { Settings } from '../stages/settings.js';
 import type { Split } from '../stages/splits.js';
 import type { CountingStore } from '../store/stores.js';
 import { isS3 } from '../store/uri.js';
+import { accountOf, withRemarks } from './notes.js';
 import type { Planning, Runner } from './records.js';
 import { cutScans, needsAllSchemas } from './scans.js';
 import type { UserCode } from './user-code.js';
@@ -64,6 +65,8 @@ export type Prepared = Readonly<{
   destination?: Destination;
   inputs: readonly string[];
   warnings: readonly string[];
+  notes: readonly string[];
+  badRows: number;
   planning: Planning;
 }>;
 
@@ -94,13 +97,14 @@ export function prepareQuery(
   return withQuery(store, { ...request, inspector }, now, options.depth, async (bound, binder) => {
     const distributed = given ? writerOf(given).distribute(bound, given) : optimize(bound);
     if (needsAllSchemas(distributed, binder.scanned)) return undefined;
-    const { query, splits } = await cutScans(
+    const { query, splits, reads } = await cutScans(
       shareEqualSubplans({ ...distributed, userFunctions: code?.names }),
       binder.scanned,
       settings,
     );
     const tables = [...new Set(binder.scanned.values())];
-    const read = tables.flatMap(({ input }) => input ?? []);
+    const read = tables.flatMap((table) => table.inputs ?? []);
+    const account = accountOf(reads);
     const inputs = [
       ...read,
       ...sources.filter((uri) => read.every((input) => input.uri !== uri)).map((uri) => ({ uri, files: [] })),
@@ -111,7 +115,12 @@ export function prepareQuery(
       splits,
       destination: await options.checkResult?.({ store, database: binder.database, query, inputs }),
       inputs: [...new Set(inputs.map(({ uri }) => uri))],
-      warnings: [...tables.flatMap((table) => table.warnings ?? []), ...(given ? writerOf(given).warnings(given) : [])],
+      ...account,
+      warnings: [
+        ...tables.flatMap((table) => table.warnings ?? []),
+        ...account.warnings,
+        ...(given ? writerOf(given).warnings(given) : []),
+      ],
       planning,
     });
   });
@@ -192,7 +201,16 @@ function withQuery<T>(
         !error ||
         error instanceof SchemaSurprise ||
         (error instanceof QueryError && MAY_BE_FOR_LACK_OF_SCHEMA.includes(error.code));
-      if (!isCurable || sampled.length === 0) throw error;
+      if (!isCurable || sampled.length === 0)
+        throw withRemarks(
+          error,
+          tables.flatMap(({ table }) => table ?? []),
+          request.sql,
+        );
+      if (depth === 'files')
+        throw error instanceof SchemaSurprise
+          ? new QueryError('INPUT_CHANGED', `${error.message}; run the query again`)
+          : error;
       for (const { open } of sampled) opened.delete(open);
       depth = error instanceof SchemaSurprise ? 'files' : present(DEPTHS[DEPTHS.indexOf(depth) + 1]);
     }

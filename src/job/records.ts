@@ -40,6 +40,10 @@ export type JobRecord = Readonly<{
   inputs?: readonly string[];
   /** What planning found that the user should know. */
   warnings?: readonly string[];
+  /** For each table, what was guessed in order to read it, and what was skipped as being no rows. */
+  notes?: readonly string[];
+  /** Those that `badRows=skip` left out. */
+  badRows?: number;
   /** The SHA-256 of its user code, if it has any. */
   code?: string;
   /** Other scratch folders that it reads, and that go with its own. */

@@ -28,6 +28,7 @@ import type { Settings } from '../stages/settings.js';
 import { tasksFor } from '../stages/sizing.js';
 import { costOf, cutSplits, filesOf, mergeParts, PIECE_COST, type Split, splitByBucket } from '../stages/splits.js';
 import { isS3 } from '../store/uri.js';
+import type { Read } from './notes.js';
 
 /** Fewer files are opened sooner than a round is run for the keys that might spare them. */
 const MIN_DEFERRED_FILES = 16;
@@ -52,7 +53,7 @@ export async function cutScans(
   query: Query,
   tables: Tables,
   settings: Settings,
-): Promise<Readonly<{ query: Query; splits: Map<string, readonly Split[]> }>> {
+): Promise<Readonly<{ query: Query; splits: Map<string, readonly Split[]>; reads: readonly Read[] }>> {
   const { plan } = query;
   const parents = new Map(nodesOf(plan).flatMap((node) => inputsOf(node).map((input) => [input, node])));
   const names = [...nodesOf(plan).flatMap(columnsOf), ...query.result].map(({ name }) => foldName(name));
@@ -98,6 +99,7 @@ export async function cutScans(
       ),
     },
     splits: new Map(cut.flatMap(({ scan, splits }) => (splits ? [[present(scan.listing), splits]] : []))),
+    reads: selected.map(({ table, scan, pieces }) => ({ table, columns: scan.columns, pieces })),
   };
 }
 

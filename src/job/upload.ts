@@ -28,6 +28,6 @@ export async function uploadInputs(store: ObjectStore, paths: JobPaths, splits: 
     copies.set(file.uri, copy);
   });
   const repoint = (split: Split) =>
-    split.map((part) => ('file' in part ? { ...part, file: copies.get(part.file.uri) ?? part.file } : part));
+    split.map((part) => ('file' in part ? { ...part, file: { ...part.file, ...copies.get(part.file.uri) } } : part));
   return new Map([...splits].map(([scan, cut]) => [scan, cut.map(repoint)]));
 }

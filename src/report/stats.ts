@@ -30,12 +30,22 @@ export type Stats = Readonly<{
   state: 'planned' | 'running' | 'succeeded' | 'failed' | 'cancelled';
   error?: string;
   warnings?: readonly string[];
+  /** For each table, what was guessed or skipped in reading it. */
+  notes?: readonly string[];
   /** How many files of the output's earlier version the commit removed. */
   replacedFiles?: number;
   stages: readonly StageStats[];
   totals: Readonly<
     Record<
-      'inputBytes' | 'shuffleRows' | 'shuffleBytes' | 'shuffleObjects' | 'broadcastBytes' | 'puts' | 'gets' | 'usd',
+      | 'inputBytes'
+      | 'badRows'
+      | 'shuffleRows'
+      | 'shuffleBytes'
+      | 'shuffleObjects'
+      | 'broadcastBytes'
+      | 'puts'
+      | 'gets'
+      | 'usd',
       number
     >
   >;
@@ -74,10 +84,12 @@ export async function jobStats(job: Job): Promise<Stats> {
     ),
     error: state.success ? undefined : state.failure?.message,
     warnings: job.record.warnings?.length ? job.record.warnings : undefined,
+    notes: job.record.notes?.length ? job.record.notes : undefined,
     replacedFiles: job.record.destination?.mode.startsWith('overwrite') ? state.success?.replacedFiles : undefined,
     stages,
     totals: {
       inputBytes: overhead.inputBytes + sumOf(all, (task) => task.inputBytes),
+      badRows: job.record.badRows ?? 0,
       shuffleRows: sumOf(shuffling, (task) => task.rowsOut),
       shuffleBytes: sumOf(shuffling, (task) => task.bytesOut),
       shuffleObjects: sumOf(state.stages, (each) => (isShuffle(each.stage) ? objectsOf(each) : 0)),

@@ -47,7 +47,11 @@ export function outputText({ output }: Stage): string {
   }
 }
 
-export function explainRounds(rounds: readonly (readonly Stage[])[], settings: Settings): string {
+export function explainRounds(
+  rounds: readonly (readonly Stage[])[],
+  settings: Settings,
+  notes: readonly string[] = [],
+): string {
   const stages = rounds.flat();
   const forecasts = forecast(stages, settings);
   const blocks = stages.map((stage, i) => {
@@ -72,5 +76,7 @@ export function explainRounds(rounds: readonly (readonly Stage[])[], settings: S
   const summary = `Estimate: ${formatCount(total('tasks'), 'task')}, ${moved}, about ${formatUsd(total('usd'))} on AWS`;
   const { maxCost = Infinity } = settings;
   const warning = total('usd') > maxCost ? [`That is over the budget of ${formatUsd(maxCost)}.`] : [];
-  return [...blocks, [summary, ...warning]].map((lines) => `${lines.join('\n')}\n`).join('\n');
+  return [...(notes.length > 0 ? [notes] : []), ...blocks, [summary, ...warning]]
+    .map((lines) => `${lines.join('\n')}\n`)
+    .join('\n');
 }

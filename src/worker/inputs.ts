@@ -126,6 +126,8 @@ export async function blameDamagedFile(error: unknown, inputs: readonly Fetched[
   const mayBeDamage = (each: unknown): each is DuckError =>
     each instanceof DuckError && !['Out of Memory', 'INTERRUPT', 'FATAL', 'Conversion'].includes(each.category);
   if (!mayBeDamage(error)) return;
+  const [surprise] = inputs.flatMap((input) => input.surpriseIn?.(error) ?? []);
+  if (surprise) throw surprise;
   for (const { uri, copy, sql } of inputs.flatMap((input) => input.probes ?? [])) {
     const failure = await database.run(sql).catch((cause: unknown) => cause);
     if (!mayBeDamage(failure)) continue;

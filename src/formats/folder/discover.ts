@@ -6,11 +6,11 @@ import { isOutdated, type ObjectInfo } from '../../store/object-store.js';
 import { baseName, isWithin, joinUri, relativeUri } from '../../store/uri.js';
 import { valuesIn } from '../hive/names.js';
 import type { FolderFilter } from '../hive/prune.js';
-import type { OpenContext } from '../table.js';
+import type { Input, OpenContext } from '../table.js';
 import { readingsAsGlob } from './glob.js';
 import { isInDoubt, LOG_FOLDER } from './log.js';
 import type { ListedPart } from './manifest.js';
-import { folderOf, isHidden, jobOfPart, tablesAbove } from './names.js';
+import { folderOf, isHidden, isNote, jobOfPart, tablesAbove } from './names.js';
 import { discrepanciesIn, listedParts, look, readSnapshot, type Snapshot } from './snapshot.js';
 import { type Survey, surveyOf } from './survey.js';
 import { describeLogged, type LoggedTable, refuseReading } from './table-logs.js';
@@ -26,6 +26,8 @@ export type Found = Readonly<{
   listed: readonly (ListedPart | undefined)[];
   /** The folders that were not listed, as paths below the table. */
   skipped: readonly string[];
+  /** Files that lie among the data and are not part of it, such as a README. */
+  ignored: readonly string[];
   /** Changes with each of Dovetail's commits. */
   version: string;
   /** The text of a file such as `_BUCKETS` in the table's folder. */
@@ -33,27 +35,41 @@ export type Found = Readonly<{
   warnings: readonly string[];
 }>;
 
+export const NOTHING_FOUND: Found = {
+  files: [],
+  listed: [],
+  skipped: [],
+  ignored: [],
+  version: '',
+  metadata: async () => undefined,
+  warnings: [],
+};
+
 /** A table's files as far as they have been listed, and how to list more. */
 export type Discovery = Readonly<{
-  /** The folder that paths are below. */
-  folder: string;
+  /** The folder that a file's path in the table starts from. */
+  folderOf(file: string): string;
   found: Found;
+  /** Set for a list of locations. */
+  inputs?: readonly Input[];
   /** Set if `found` is only a sample: about how many times as many files there are, and how to list those that a filter leaves. */
   rest?: Readonly<{ factor: number; witnesses: readonly ObjectInfo[]; select(filter?: FolderFilter): Promise<Found> }>;
 }>;
 
 type Matches = (relative: string) => boolean;
 
-/** The files that a file, a folder or a glob stands for. A name that exists is never read as a glob. */
-export async function findFiles(table: string, uri: string, survey: Survey, context: OpenContext): Promise<Discovery> {
+/** The files that a file, a folder or a glob stands for, if there are any. A name that exists is never read as a glob. */
+export async function findFiles(
+  table: string,
+  uri: string,
+  survey: Survey,
+  context: OpenContext,
+): Promise<Discovery | undefined> {
   const { file, above } = survey;
   if (file) {
     const [logged] = above.loggedTables.filter((each) => holdsRows(each, survey.uri));
     if (logged) throw refuseReading(table, logged);
-    return {
-      folder: uri,
-      found: { files: [file], listed: [], skipped: [], version: '', metadata: async () => undefined, warnings: [] },
-    };
+    return { folderOf: () => uri, found: { ...NOTHING_FOUND, files: [file] } };
   }
   let job: string | undefined;
   for (const { folder, matches } of [{ folder: uri, matches: undefined }, ...readingsAsGlob(uri)]) {
@@ -66,13 +82,14 @@ export async function findFiles(table: string, uri: string, survey: Survey, cont
     });
     const snapshot = await readSnapshot(context.store, own.uri, { list, above: own.above, once: context.once });
     const found = chooseFiles(table, folder, snapshot, matches);
-    if (found.files.length > 0) return { folder, found };
+    if (found.files.length > 0) return { folderOf: () => folder, found };
     job = snapshot.logs.flatMap(({ planned }) => planned).at(-1)?.job ?? job;
   }
-  const wayOut = job
-    ? `job ${job} has begun to write there, and has not finished`
-    : `check the location in --table ${table}=URI`;
-  throw new QueryError('MISSING_INPUT', `table ${table}: there is no file at ${uri}; ${wayOut}`);
+  if (job === undefined) return undefined;
+  throw new QueryError(
+    'MISSING_INPUT',
+    `table ${table}: there is no file at ${uri}; job ${job} has begun to write there, and has not finished`,
+  );
 }
 
 /** Lists the top of a large table in `name=value` folders, and the start of its first and last. Undefined for any other table. */
@@ -131,7 +148,7 @@ async function sampleFolders(
     witnesses: witnesses.map(({ name, bytes }) => ({ uri: joinUri(given, name), size: bytes, etag: '' })),
     select,
   };
-  return { folder: given, found, rest };
+  return { folderOf: () => given, found, rest };
 }
 
 /** The files of a log are no rows of its table, and anyone may look into them. */
@@ -152,7 +169,9 @@ export function chooseFiles(
     const relative = relativeUri(folder, uri) ?? '';
     return !isHidden(relative) && (matches?.(relative) ?? true) && isNeeded(relative);
   };
-  const files = snapshot.files.filter(isWanted).sort((a, b) => (a.uri < b.uri ? -1 : 1));
+  const wanted = snapshot.files.filter(isWanted).sort((a, b) => (a.uri < b.uri ? -1 : 1));
+  const [notes, data] = partition(wanted, ({ uri }) => isNote(uri));
+  const files = matches && data.length === 0 ? notes : data;
   const logged = snapshot.loggedTables.filter(
     (each) => holdsRows(each, folder) && !isHidden(relativeUri(folder, each.uri) ?? ''),
   );
@@ -172,6 +191,7 @@ export function chooseFiles(
         : files.map((file) => ({ ...file, uri: joinUri(given, relativeUri(folder, file.uri) ?? '') })),
     listed: files.map(({ uri, size }) => (listed.get(uri)?.bytes === size ? listed.get(uri) : undefined)),
     skipped: [...snapshot.skipped].map((uri) => relativeUri(folder, uri) ?? ''),
+    ignored: files === notes ? [] : notes.map(({ uri }) => baseName(uri)),
     version: [folder, ...tablesAbove(folder)].map((home) => snapshot.manifests.get(home)?.job ?? '').join(),
     metadata: (name) => snapshot.metadata(joinUri(folder, name)),
     warnings: [

@@ -5,9 +5,14 @@ import { MANIFEST_FILE } from './manifest.js';
 
 export const METADATA_FILES = [MANIFEST_FILE, BUCKETS_FILE, PARTITIONS_FILE];
 
-/** Markers and leftovers such as `_SUCCESS`, `.crc` files and `_temporary/`. `_day=1/` is a partition, not one of them. */
+/** Markers and leftovers such as `_SUCCESS`, `.crc` files, `_temporary/` and `_$folder$`. `_day=1/` is a partition, not one of them. */
 export function isHidden(relative: string): boolean {
-  return /(^|\/)(\.|_[^=/]*(\/|$))/.test(relative);
+  return /(^|\/)(\.|_[^=/]*(\/|$))|_\$folder\$$/.test(relative);
+}
+
+/** A README, or the `.metadata` file that Athena writes beside a result. */
+export function isNote(uri: string): boolean {
+  return /(^|[\\/])readme(\.(txt|rst|html?))?$|\.md$|\.(csv|txt)\.metadata$/i.test(uri);
 }
 
 /** The path of the folder that a file's path ends in, which is empty at the top. */

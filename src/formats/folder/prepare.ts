@@ -17,7 +17,7 @@ import { readVersions } from '../parquet/table.js';
 import { sniffDialect } from '../text/sniff.js';
 import { checkFit, dataFiles, fingerprintsOf, refuseLoggedTables, refuseOccupied, schemaOf } from './check.js';
 import { refuseReplacingInputs } from './guards.js';
-import { isDotted } from './names.js';
+import { isDotted, isNote } from './names.js';
 import { listedParts, type Snapshot } from './snapshot.js';
 import { DEFAULT_MAX_FILE_SIZE } from './write.js';
 
@@ -47,7 +47,7 @@ export async function prepareFolder(
   const stays = (uri: string) => mode !== 'overwrite' || !isWithin(folder, uri);
   const listed = listedParts(snapshot);
   const unlisted = dataFiles(folder, snapshot.files).filter(
-    ({ uri, size, isLink }) => stays(uri) && size > 0 && !isLink && !listed.get(uri)?.schema,
+    ({ uri, size, isLink }) => stays(uri) && size > 0 && !isLink && !isNote(uri) && !listed.get(uri)?.schema,
   );
   if (unlisted.length > 0 && unlisted.every(({ uri }) => !namedBy(uri).format)) {
     const found = await detectFormat(planning.store, folder, unlisted);

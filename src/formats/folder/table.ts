@@ -2,6 +2,7 @@
 import { present } from '../../common/errors.js';
 import { uniqueBy } from '../../common/lists.js';
 import { sumOf } from '../../common/numbers.js';
+import { someOf } from '../../common/printable.js';
 import { foldName, sameName } from '../../common/quote.js';
 import type { ObjectInfo } from '../../store/object-store.js';
 import { relativeUri } from '../../store/uri.js';
@@ -15,6 +16,7 @@ import { openParquet } from '../parquet/table.js';
 import type { ReadOptions, TableSource } from '../read-options.js';
 import {
   type Field,
+  type Input,
   type OpenContext,
   type Opening,
   type Piece,
@@ -24,7 +26,8 @@ import {
   UNKNOWN_COLUMNS,
 } from '../table.js';
 import { openText } from '../text/table.js';
-import { type Discovery, type Found, findFiles } from './discover.js';
+import type { Discovery, Found } from './discover.js';
+import { discover } from './locations.js';
 import { folderOf } from './names.js';
 import type { Survey } from './survey.js';
 
@@ -44,21 +47,26 @@ export async function openFolder(
   survey: Survey,
   context: OpenContext,
 ): Promise<Table> {
-  const { uri, options: given } = source;
-  const discovery = await findFiles(name, uri, survey, context);
+  const { uri, others = [], options: given } = source;
+  const discovery = await discover(name, source, survey, context);
   const { found, rest } = discovery;
-  const format = given.format ?? (await detectFormat(context.store, name, found.files));
+  const format = given.format ?? (await detectFormat(context.store, name, found.files, given));
+  const mayLeaveUnread = () => [uri, ...others].every(context.mayLeaveUnread);
   const open: Open = async (own, more) => {
     // The files that are listed late must be of the same format too.
     if (!given.format && own !== found)
-      await detectFormat(context.store, name, [
-        ...found.files.filter((file) => namedBy(file.uri).format).slice(0, 1),
-        ...own.files,
-      ]);
+      await detectFormat(
+        context.store,
+        name,
+        [...found.files.filter((file) => namedBy(file.uri).format).slice(0, 1), ...own.files],
+        given,
+      );
     const opening = {
       ...context,
       name,
       uri,
+      mayLeaveUnread,
+      locationOf: discovery.folderOf,
       files: own.files,
       metadata: own.metadata,
       options: withWrittenOptions(given, own),
@@ -66,24 +74,33 @@ export async function openFolder(
     };
     return withFolderColumns(opening, (inner) => (format === 'parquet' ? openParquet(inner) : openText(inner, format)));
   };
-  const input = { uri, files: found.files, allFiles: rest && (async () => (await rest.select()).files) };
+  const about = (table: Table, { files, ignored, warnings }: Found, allFiles?: Input['allFiles']) => ({
+    inputs: discovery.inputs ?? [{ uri, files, allFiles }],
+    skipped: [...(table.skipped ?? []), ...(ignored.length > 0 ? [someOf([...new Set(ignored)])] : [])],
+    warnings,
+  });
   const hasFolders = found.files.some((file) => valuesIn(folderOf(pathOf(discovery, file)).split('/')).length > 0);
   const isSmall = !rest && found.files.length <= (hasFolders ? SAMPLE_FILES : MAX_FLAT_FILES);
   // The types of text come from all of its rows, and buckets hold only if every footer is as it was written.
   const needsAll =
     format === 'parquet' ? !isSmall && (await found.metadata(BUCKETS_FILE)) !== undefined : given.schema === undefined;
-  const whole = isSmall || needsAll || context.depth !== 'sample' ? ((await rest?.select()) ?? found) : undefined;
+  const isLazyText = format !== 'parquet' && given.schema !== undefined;
+  const whole =
+    isSmall || needsAll || (context.depth !== 'sample' && !isLazyText) ? ((await rest?.select()) ?? found) : undefined;
   const described =
     whole && !isSmall && !needsAll && context.depth === 'schemas' && format === 'parquet'
       ? oneOfEachSchema(whole)
       : undefined;
-  if (whole && (described ?? whole.files).length === whole.files.length)
-    return { ...(await open(whole)), input: { uri, files: whole.files }, warnings: whole.warnings };
+  if (whole && (described ?? whole.files).length === whole.files.length) {
+    const table = await open(whole);
+    return { ...table, ...about(table, whole) };
+  }
 
   const known = whole ? { ...discovery, found: whole, rest: undefined } : discovery;
   const sample = described ?? sampleOf(discovery);
   const table = await openSample(known, sample, open, {
     ...context,
+    mayLeaveUnread,
     isListed: survey.isWhole,
     isParquet: format === 'parquet',
     uri,
@@ -93,17 +110,16 @@ export async function openFolder(
   return {
     ...table,
     fields: isComplete ? table.fields : withUnknownColumns(table.fields),
-    input,
-    warnings: known.found.warnings,
+    ...about(table, known.found, known.rest && (async () => (await present(rest).select()).files)),
     isSampled: true,
     deferrable:
-      format === 'parquet' && hasFolders && !whole && context.mayLeaveUnread(uri)
+      format === 'parquet' && hasFolders && !whole && others.length === 0 && context.mayLeaveUnread(uri)
         ? { uri, options: given, version: found.version, files }
         : undefined,
   };
 }
 
-const pathOf = ({ folder }: Discovery, { uri }: ObjectInfo) => relativeUri(folder, uri) ?? '';
+const pathOf = (discovery: Discovery, { uri }: ObjectInfo) => relativeUri(discovery.folderOf(uri), uri) ?? '';
 const inNameOrder = (files: readonly ObjectInfo[]) =>
   uniqueBy(files, ({ uri }) => uri).sort((a, b) => (a.uri < b.uri ? -1 : 1));
 
@@ -183,7 +199,7 @@ async function openSample(
       count *= 4
     ) {
       const first = await read(files.slice(0, count));
-      if (sumOf(first, ({ rows }) => rows) >= present(limit)) return first;
+      if (sumOf(first, ({ rows, isEstimated }) => (isEstimated ? 0 : rows)) >= present(limit)) return first;
     }
     const keysOf = (file: ObjectInfo) =>
       String(valuesIn(folderOf(pathOf(discovery, file)).split('/')).map((key) => foldName(key.name)));
@@ -217,5 +233,5 @@ function withWrittenOptions(given: ReadOptions, { listed }: Found): ReadOptions 
   );
   if (written?.format !== 'csv' || another || listed.some((part) => !part?.schema)) return given;
   const { delimiter = written.delimiter ?? ',', header = written.header ?? true, null: marker = written.null } = given;
-  return { ...given, delimiter, header, null: marker || given.null };
+  return { ...given, delimiter, header, null: marker || given.null, isVerbatim: true };
 }

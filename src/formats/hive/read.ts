@@ -51,6 +51,7 @@ export async function fetchInFolders<P extends Part>(
     rows: sumOf(all, ({ rows }) => rows),
     bytes: sumOf(all, ({ bytes }) => bytes),
     origins: new Map(all.flatMap(({ origins }) => [...(origins ?? [])])),
+    surpriseIn: all.find((each) => each.surpriseIn)?.surpriseIn,
     probes: all.flatMap(({ probes }) => probes ?? []),
   };
 }

@@ -11,24 +11,25 @@ import type { FileInFolders } from './read.js';
 import { PARTITIONS_FILE, parseKeys } from './stored-types.js';
 
 /** A file's folder values, by folded column name. */
-type Values = ReadonlyMap<string, string | null>;
+type Values = Map<string, string | null>;
 
 /** `everywhere` is set if each file lies in such a folder. */
 type FolderColumn = Readonly<{ name: string; texts: readonly string[]; everywhere: boolean }>;
 
 type Open = (opening: Opening) => Promise<Table>;
 
-/** Opens a table, and adds a column for each name in its `name=value` folders. */
+/** Opens a table, and adds a column for each name in its `name=value` folders, and one for the file's name if that is asked for. */
 export async function withFolderColumns(opening: Opening, open: Open): Promise<Table> {
-  const located = [...opening.files, ...(opening.unread ?? [])].map(({ uri }) => ({
-    uri,
-    ...locate(opening.uri, uri),
-  }));
+  const { schema, filename } = opening.options;
+  const all = [...opening.files, ...(opening.unread ?? [])];
+  // Some tools make an empty object to stand for a folder, and it then lies outside that folder.
+  const counted = all.some(({ size }) => size > 0) ? all.filter(({ size }) => size > 0) : all;
+  const located = counted.map(({ uri }) => ({ uri, ...locate(opening.locationOf?.(uri) ?? opening.uri, uri) }));
   const byName = groupBy(
     located.flatMap(({ values }) => values),
     ({ name }) => foldName(name),
   );
-  if (byName.size === 0) return open(opening);
+  if (byName.size === 0 && filename === undefined) return open(opening);
   const valuesOf = new Map(located.map(({ uri, values }) => [uri, byFoldedName(uri, values)]));
   const others = groupBy(opening.otherFolders?.flatMap((folder) => valuesIn(folder.split('/'))) ?? [], ({ name }) =>
     foldName(name),
@@ -38,10 +39,12 @@ export async function withFolderColumns(opening: Opening, open: Open): Promise<T
     texts: [...new Set([...found, ...(others.get(folded) ?? [])].flatMap(({ value }) => value ?? []))],
     everywhere: found.length === located.length,
   }));
-  const { schema } = opening.options;
   const declared = schema === undefined ? [] : await parseSchema(opening, schema);
   const inner = await openFiles(opening, declared, keys, open);
-  const stored = parseKeys(joinUri(present(located[0]).root, PARTITIONS_FILE), await opening.metadata(PARTITIONS_FILE));
+  const stored = parseKeys(
+    joinUri(located[0]?.root ?? opening.uri, PARTITIONS_FILE),
+    await opening.metadata(PARTITIONS_FILE),
+  );
   const added = await mapInOrder(keys, async (key): Promise<Field> => {
     const inFiles = named(inner.fields, key.name);
     const fixed = named(declared, key.name) ?? (key.everywhere ? undefined : inFiles);
@@ -56,19 +59,28 @@ export async function withFolderColumns(opening: Opening, open: Open): Promise<T
   const fields = uniqueBy([...declared, ...inner.fields, ...added], ({ name }) => foldName(name)).map(
     (field) => named(added, field.name) ?? named(inner.fields, field.name) ?? field,
   );
+  if (filename !== undefined) {
+    if (named(fields, filename))
+      throw new QueryError(
+        'BAD_OPTION',
+        `table ${opening.name} already has a column "${filename}"; give --read ${opening.name}.filename another name`,
+      );
+    fields.push({ name: filename, type: 'VARCHAR' });
+    for (const [uri, values] of valuesOf) values.set(foldName(filename), uri);
+  }
 
   async function pieces({ columns, conditions }: Selection): Promise<Piece[]> {
     const read = columns.filter(({ name }) => named(inner.fields, name) && !named(keys, name)?.everywhere);
-    const own = columns.filter(({ name }) => !named(keys, name));
+    const own = read.filter(({ name }) => !named(keys, name));
     const fromFolders = columns.filter((column) => !read.includes(column));
-    const all = await inner.pieces({
+    const found = await inner.pieces({
       columns: read,
       conditions: conditions.filter((condition) => usesOnly(condition, own)),
     });
     const valuesAt = ({ part }: Piece) => present('file' in part ? valuesOf.get(part.file.uri) : undefined);
     const textsOf = (piece: Piece) => fromFolders.map(({ name }) => valuesAt(piece).get(foldName(name)) ?? null);
-    const ruledOut = await ruleOut(opening.database, fromFolders, all.map(textsOf), conditions);
-    return all.flatMap((piece) => {
+    const ruledOut = await ruleOut(opening.database, fromFolders, found.map(textsOf), conditions);
+    return found.flatMap((piece) => {
       const { part } = piece;
       if (ruledOut.has(JSON.stringify(textsOf(piece))) || !('file' in part)) return [];
       const sources = columns.map((column) => {

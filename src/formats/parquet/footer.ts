@@ -2,18 +2,20 @@ import { digest } from '../../common/digest.js';
 import { present, QueryError } from '../../common/errors.js';
 import { KB, MB, sumOf } from '../../common/numbers.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../store/object-store.js';
+import { foreignFormat, isParquet, SIGNATURE_BYTES } from '../signatures.js';
 import { encodeCount, encodeStructs, Struct } from './thrift.js';
 
 // Field ids, from parquet.thrift.
-const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5 };
+const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5, writer: 6 };
 const PROPERTY = { key: 1, value: 2 };
 const SCHEMA_ELEMENT = { children: 5 };
 const ROW_GROUP = { chunks: 1, rows: 3 };
 const CHUNK = { metadata: 3, offsetIndex: 4, columnIndex: 6 };
-const STATISTICS = { nulls: 3, greatest: 5, least: 6 };
-const [INT32, INT64] = [1, 2];
+const STATISTICS = { oldGreatest: 1, nulls: 3, greatest: 5, least: 6 };
+const [INT32, INT64, FLOAT, DOUBLE] = [1, 2, 4, 5];
 const METADATA = {
   type: 1,
+  codec: 4,
   values: 5,
   statistics: 12,
   plainBytes: 6,
@@ -23,6 +25,11 @@ const METADATA = {
   bloomOffset: 14,
   bloomLength: 15,
 };
+
+/** The codecs that DuckDB cannot decompress, by their number. */
+const FOREIGN_CODECS: Readonly<Record<number, string>> = { 3: 'LZO', 5: "Hadoop's LZ4" };
+/** Other writers leave NaN out of a maximum, though in SQL it is the greatest value. */
+const MINDS_NAN = /^(DuckDB|parquet-mr)/;
 
 export const MAGIC = Buffer.from('PAR1');
 /** The footer's length and the magic bytes. */
@@ -38,6 +45,9 @@ export type Chunk = ByteRange &
     /** Of an integer column, roughly. */
     extremes: readonly number[];
     isAllNull: boolean;
+    isFloat: boolean;
+    /** The name of its codec, if that cannot be read. */
+    foreignCodec?: string;
     /** What the pages after the dictionary take, if there is one. */
     codeBytes?: number;
   }>;
@@ -77,8 +87,17 @@ export class Footer {
       );
     const wanted = Math.min(file.size, length + TRAILER_BYTES);
     const tail = await store.read(file.uri, { range: { offset: file.size - wanted, length: wanted }, etag: file.etag });
-    if (tail.subarray(-4).toString() === 'PARE') throw refuse('it is encrypted');
-    if (tail.length < TRAILER_BYTES || !tail.subarray(-4).equals(MAGIC)) throw refuse('it does not end with a footer');
+    if (tail.subarray(-4).toString() === 'PARE')
+      throw new QueryError('UNSUPPORTED', `${file.uri} is encrypted Parquet, which Dovetail does not read; decrypt it`);
+    if (tail.length < TRAILER_BYTES || !tail.subarray(-4).equals(MAGIC)) {
+      const start = await store.read(file.uri, { range: { offset: 0, length: Math.min(file.size, SIGNATURE_BYTES) } });
+      throw (
+        foreignFormat(file.uri, start) ??
+        (isParquet(start) || file.size < MAGIC.length
+          ? refuse('it does not end with a footer')
+          : notParquet(file.uri, start))
+      );
+    }
     const actual = tail.readUInt32LE(tail.length - TRAILER_BYTES);
     const offset = file.size - TRAILER_BYTES - actual;
     if (offset < MAGIC.length || actual > MAX_FOOTER) throw refuse('the length of its footer is wrong');
@@ -117,23 +136,37 @@ export class Footer {
 
   /** A file of this footer alone, which is enough for DuckDB to tell the schema and the statistics. */
   asFile(): Buffer {
-    return Buffer.concat([MAGIC, withTrailer(this.bytes)]);
+    return Buffer.concat([MAGIC, this.mayHideNan ? this.trimmedTo([...this.groups.keys()]) : withTrailer(this.bytes)]);
+  }
+
+  private get mayHideNan(): boolean {
+    return (
+      !MINDS_NAN.test(this.root.text(FILE.writer) ?? '') &&
+      (this.rowGroups[0]?.chunks.some(({ isFloat }) => isFloat) ?? false)
+    );
   }
 
   /**
    * The end of a file that has only some row groups. With it, a local copy needs no more than the chunks that are
    * read, each at its original offset. Bloom filters are left out, because DuckDB would look for them in the gaps.
+   * So is a maximum that may leave out NaN, because DuckDB would take it for the answer to `max`.
    */
   trimmedTo(kept: readonly number[]): Buffer {
     const groups = kept.map((index) => present(this.groups[index], 'a row group'));
-    const withoutBloom = (chunk: Struct) =>
-      chunk.with({
-        [CHUNK.metadata]: chunk
-          .struct(CHUNK.metadata)
-          ?.with({ [METADATA.bloomOffset]: null, [METADATA.bloomLength]: null }),
+    const { mayHideNan } = this;
+    const trim = (chunk: Struct) => {
+      const metadata = chunk.struct(CHUNK.metadata);
+      const doubted = mayHideNan && isFloat(metadata) ? metadata?.struct(METADATA.statistics) : undefined;
+      return chunk.with({
+        [CHUNK.metadata]: metadata?.with({
+          [METADATA.statistics]: doubted?.with({ [STATISTICS.oldGreatest]: null, [STATISTICS.greatest]: null }),
+          [METADATA.bloomOffset]: null,
+          [METADATA.bloomLength]: null,
+        }),
       });
+    };
     const trimmed = groups.map((group) =>
-      group.with({ [ROW_GROUP.chunks]: encodeStructs(group.structs(ROW_GROUP.chunks).map(withoutBloom)) }),
+      group.with({ [ROW_GROUP.chunks]: encodeStructs(group.structs(ROW_GROUP.chunks).map(trim)) }),
     );
     const { pieces } = this.root.with({
       [FILE.rows]: encodeCount(sumOf(groups, (group) => group.integer(ROW_GROUP.rows) ?? 0)),
@@ -142,6 +175,16 @@ export class Footer {
     return withTrailer(Buffer.concat(pieces));
   }
 }
+
+function notParquet(uri: string, start: Buffer): QueryError {
+  const what =
+    start.toString('hex', 0, 2) === '1f8b'
+      ? 'compressed with gzip, and not Parquet; unpack it'
+      : 'not Parquet; choose the files with a glob';
+  return new QueryError('BAD_DATA', `${uri} is ${what}, or set its format with --read`);
+}
+
+const isFloat = (metadata?: Struct) => [FLOAT, DOUBLE].includes(metadata?.integer(METADATA.type) ?? 0);
 
 function withTrailer(footer: Buffer): Buffer {
   const length = Buffer.alloc(4);
@@ -210,6 +253,8 @@ function describe(chunk: Struct, footerOffset: number, landmarks: Set<number>) {
     dataPage: metadata?.integer(METADATA.dataPage) ?? 0,
     plainBytes: metadata?.integer(METADATA.plainBytes) ?? 0,
     extremes: integerExtremes(metadata?.integer(METADATA.type), statistics),
+    isFloat: isFloat(metadata),
+    foreignCodec: FOREIGN_CODECS[metadata?.integer(METADATA.codec) ?? 0],
     isAllNull: (statistics?.integer(STATISTICS.nulls) ?? -1) === metadata?.integer(METADATA.values),
   };
 }

@@ -1,7 +1,7 @@
-import { present, QueryError } from '../../common/errors.js';
+import { present } from '../../common/errors.js';
 import { groupBy } from '../../common/lists.js';
 import { foldName, quoteName } from '../../common/quote.js';
-import { isFloat, isInteger, isNumeric, NULL_TYPE, shapeOf } from '../../plan/types.js';
+import { isFloat, isInteger, isNumeric, NULL_TYPE, replaceTypes, shapeOf } from '../../plan/types.js';
 import type { Field } from '../table.js';
 
 /**
@@ -12,12 +12,18 @@ export type Version = Readonly<{ name: string; type: string; uri: string; fitsDo
 
 const byName = (columns: readonly Version[]) => groupBy(columns, ({ name }) => foldName(name));
 
-/** One schema for many files: columns are matched by name, and each takes a type that holds all its values exactly. */
+/**
+ * One schema for many files: columns are matched by name, and each takes a type that holds all its values exactly. One
+ * that has no such type has a `remark` on why, and must not be read.
+ */
 export function mergeSchemas(table: string, columns: readonly Version[]): Field[] {
   return [...byName(columns).values()].map((versions) => {
-    const type = commonType(versions);
-    if (type) return { name: present(versions[0]).name, type };
-    throw new QueryError('BAD_DATA', `table ${table}: ${clashText(versions)}; choose one with --read ${table}.schema`);
+    const [{ name, type: first }, type] = [present(versions[0]), commonType(versions)];
+    const read = (own: string) =>
+      own.includes(NULL_TYPE) ? replaceTypes(own, (inner) => (inner === NULL_TYPE ? 'INTEGER' : undefined)) : own;
+    return type
+      ? { name, type: read(type) }
+      : { name, type: read(first), remark: `${clashText(versions)}; choose one with --read ${table}.schema` };
   });
 }
 
@@ -27,7 +33,7 @@ export function findClash(old: readonly Version[], added: readonly Version[]): s
   const clashing = added
     .map((column) => [...(known.get(foldName(column.name)) ?? []), column])
     .find((versions) => !commonType(versions) && commonType(versions.slice(0, -1)));
-  return clashing && clashText(clashing);
+  return clashing && `column "${clashing[0]?.name}" ${clashText(clashing)}`;
 }
 
 /** Whether a table's column keeps its type when one more file has this version of it. */
@@ -40,7 +46,7 @@ export function holdsAll(type: string, version: Version): boolean {
 
 function clashText(versions: readonly Version[]): string {
   const found = [...groupBy(versions, ({ type }) => type)].map(([type, [first]]) => `${type} in ${first?.uri}`);
-  return `column "${versions[0]?.name}" is ${found.join(' and ')}, and no type holds them all exactly`;
+  return `is ${found.join(' and ')}, and no type holds them all exactly`;
 }
 
 function commonType(all: readonly Version[]): string | undefined {
@@ -79,10 +85,9 @@ function holding(all: readonly string[]): string | undefined {
   return TIMES.find((ladder) => types.every((type) => ladder.includes(type)))?.findLast((type) => types.includes(type));
 }
 
-/** Each type holds those before it. */
+/** Each type holds those before it. A time with no zone counts as UTC. */
 const TIMES = [
-  ['DATE', 'TIMESTAMP_S', 'TIMESTAMP_MS', 'TIMESTAMP', 'TIMESTAMP_NS'],
-  ['DATE', 'TIMESTAMP_S', 'TIMESTAMP_MS', 'TIMESTAMP', 'TIMESTAMP WITH TIME ZONE'],
+  ['DATE', 'TIMESTAMP_S', 'TIMESTAMP_MS', 'TIMESTAMP', 'TIMESTAMP WITH TIME ZONE', 'TIMESTAMP_NS'],
   ['TIME', 'TIME_NS'],
 ];
 

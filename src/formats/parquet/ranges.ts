@@ -5,11 +5,12 @@ import { present } from '../../common/errors.js';
 import { groupBy, mapInOrder } from '../../common/lists.js';
 import { clamp, indexes, MB, sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
-import { foldName, quoteText, sameName } from '../../common/quote.js';
+import { foldName, sameName } from '../../common/quote.js';
 import type { Scan } from '../../plan/nodes.js';
 import { shapeOf } from '../../plan/types.js';
 import type { Fetching } from '../fetched.js';
-import { blameFile, type Field, type Opening, type ParquetRange, type Piece, SchemaSurprise } from '../table.js';
+import { type Opening, type ParquetRange, type Piece, SchemaSurprise } from '../table.js';
+import { type FileColumn, fileColumns } from './columns.js';
 import { Footer } from './footer.js';
 import { holdsAll } from './merge-schemas.js';
 import type { OpenedPart } from './read.js';
@@ -72,8 +73,7 @@ export async function openRanges(
     async ([key, [first]], id) => {
       const [{ part, footer }, copy] = [present(first), path.join(folder, `schema-${id}.parquet`)];
       await fs.writeFile(copy, footer.asFile());
-      const describing = database.describe(`FROM read_parquet(${quoteText(copy)}, hive_partitioning = false)`);
-      return [key, { id, fields: await blameFile(part.file.uri, copy, describing) }] as const;
+      return [key, { id, fields: await fileColumns(database, part.file.uri, copy) }] as const;
     },
   ).then((entries) => new Map(entries));
   return opened.map(({ part, footer }) => {
@@ -99,7 +99,7 @@ export async function openRanges(
 function checkSchema(
   uri: string,
   footer: Footer,
-  fields: readonly Field[],
+  fields: readonly FileColumn[],
   places: readonly number[],
   scan: Scan,
 ): void {
@@ -112,7 +112,7 @@ function checkSchema(
       shapeOf(field.type).kind === 'scalar' &&
       footer.rowGroups.every(({ chunks }) => chunks.every((chunk) => chunk.place !== place || chunk.isAllNull));
     const fitsDouble = field.type === 'BIGINT' && !footer.mayBeHuge.includes(place);
-    if (!holdsAll(type, { ...field, uri, fitsDouble, isAllNull }))
+    if (!holdsAll(type, { name: field.name, type: field.ownType, uri, fitsDouble, isAllNull }))
       throw new SchemaSurprise(`"${field.name}" is ${field.type} in ${uri}, and not ${type}`);
   }
 }

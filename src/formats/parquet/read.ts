@@ -1,6 +1,6 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { present } from '../../common/errors.js';
+import { present, QueryError } from '../../common/errors.js';
 import { mapInOrder, runsOf, uniqueBy } from '../../common/lists.js';
 import { sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
@@ -39,6 +39,12 @@ export async function fetchParquet(
     await writeAt(copy, footer.offset, footer.trimmedTo(part.rowGroups));
     const groups = part.rowGroups.map((group) => present(footer.rowGroups[group]));
     const chunks = groups.flatMap((group) => group.chunks.filter(({ place }) => part.places.includes(place)));
+    const codec = chunks.find(({ foreignCodec }) => foreignCodec)?.foreignCodec;
+    if (codec)
+      throw new QueryError(
+        'UNSUPPORTED',
+        `${part.file.uri} is Parquet compressed with ${codec}, which Dovetail does not read; write it again with snappy, zstd or gzip`,
+      );
     const transfers = uniqueBy(chunks, ({ offset }) => offset).map(({ offset, length }) => ({
       offset,
       length,

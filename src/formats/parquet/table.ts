@@ -4,14 +4,15 @@ import { present, QueryError } from '../../common/errors.js';
 import { groupBy, mapInOrder, uniqueBy } from '../../common/lists.js';
 import { sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
-import { quoteText, sameName } from '../../common/quote.js';
+import { sameName } from '../../common/quote.js';
 import type { Database } from '../../duckdb/database.js';
 import type { Column } from '../../plan/expr.js';
 import { isInteger, nominalWidth, nullOf, shapeOf } from '../../plan/types.js';
 import type { ObjectInfo } from '../../store/object-store.js';
 import { relativeUri } from '../../store/uri.js';
 import { BUCKETS_FILE, bucketsOfFiles, parseBucketing } from '../buckets.js';
-import { blameFile, type Field, type Opening, type Piece, parseSchema, type Selection, type Table } from '../table.js';
+import { type Field, type Opening, type Piece, parseSchema, type Selection, type Table } from '../table.js';
+import { fileColumns } from './columns.js';
 import { Footer } from './footer.js';
 import { mergeSchemas, type Version } from './merge-schemas.js';
 import { rangesOf } from './ranges.js';
@@ -60,15 +61,14 @@ export async function readVersions(files: Files): Promise<Version[]> {
 
 async function readSchemas(files: Files) {
   const { summaries, schemas } = await readFooters(files);
-  const fileFields = await mapInOrder(schemas, ({ uri, copy }) =>
-    blameFile(uri, copy, files.database.describe(`FROM read_parquet(${quoteText(copy)}, hive_partitioning = false)`)),
-  );
+  const fileFields = await mapInOrder(schemas, ({ uri, copy }) => fileColumns(files.database, uri, copy));
   // Footers arrive in any order, but the columns follow the order of the files.
   const versions = uniqueBy(summaries, ({ schema }) => schema).flatMap(({ schema, file }) =>
     present(fileFields[schema]).map((field, place): Version => {
       const { mayBeHuge, mayHaveValues } = present(schemas[schema]);
       return {
-        ...field,
+        name: field.name,
+        type: field.ownType,
         uri: file.uri,
         fitsDouble: field.type === 'BIGINT' && !mayBeHuge.has(place),
         // An empty list has no values either.
@@ -81,6 +81,8 @@ async function readSchemas(files: Files) {
 
 export async function openParquet(opening: Opening): Promise<Table> {
   const { name, options, database } = opening;
+  if (options.schema !== undefined && opening.files.every(({ size }) => size === 0))
+    return { name, fields: await parseSchema(opening, options.schema), rows: 0, pieces: async () => [] };
   const { summaries, schemas, fileFields, versions } = await readSchemas(opening);
   const placeIn = (schema: number, column: string) =>
     present(fileFields[schema]).findIndex((field) => sameName(field.name, column));
@@ -136,6 +138,10 @@ export async function openParquet(opening: Opening): Promise<Table> {
     };
 
   async function pieces({ columns, conditions }: Selection): Promise<Piece[]> {
+    const clashing = merged.find(
+      (field) => field.remark && columns.some((column) => sameName(column.name, field.name)),
+    );
+    if (clashing) throw new QueryError('BAD_DATA', `table ${name}: column "${clashing.name}" ${clashing.remark}`);
     if (opening.unread)
       return rangesOf(
         opening,

@@ -1,28 +1,31 @@
 import { groupBy } from '../../common/lists.js';
-import { foldName } from '../../common/quote.js';
+import { sumOf } from '../../common/numbers.js';
+import { distinctNames, foldName } from '../../common/quote.js';
 import type { ReadOptions } from '../read-options.js';
 import type { Dialect } from './dialect.js';
-import type { ColumnFindings } from './inspect.js';
+import { MAX_STRAYS } from './evidence.js';
 import { mergeStructures, nestedType, type Structure } from './json-types.js';
 import { ALL_BITS, bitsOf, READINGS, type ReadingName } from './readings.js';
+import type { Surveyed, SurveyedColumn } from './survey.js';
 
-/** What was found in all the files that have one dialect. */
-export type DialectFindings = Readonly<{ dialect: Dialect; columns: readonly ColumnFindings[] }>;
-
-/** `readings` has one for each dialect. With a `doubt`, the column can be read in two ways, and may not be used. */
+/** With a `doubt`, the column can be read in two ways, and may not be used. */
 export type TextColumn = Readonly<{
   name: string;
   type: string;
-  readings: readonly (ReadingName | undefined)[];
+  /** For each dialect: what its files call the column, and how their text is read. */
+  sources: readonly Readonly<{ names: readonly string[]; reading?: ReadingName }>[];
   doubt?: Readonly<{ cause: string; options: string }>;
+  /** Set if it is text only because of a few values. */
+  remark?: string;
 }>;
 
 const NAMES = Object.keys(READINGS) as ReadingName[];
+const TYPES = [...new Set(NAMES.map((reading) => READINGS[reading].type))];
 const POINT = bitsOf('point', 'groupedPoint');
 const COMMA = bitsOf('comma', 'groupedComma');
 const DMY = bitsOf('dmyDate', 'dmyTimestamp');
 const MDY = bitsOf('mdyDate', 'mdyTimestamp');
-const UNDECIDED = bitsOf('bigint', 'hugeint', 'onlyMarkers');
+const UNDECIDED = bitsOf('bigint', 'hugeint', 'onlyMarkers', 'addresses');
 
 function allowedBy({ decimal, dates }: ReadOptions): number {
   const barred =
@@ -30,51 +33,65 @@ function allowedBy({ decimal, dates }: ReadOptions): number {
   return ALL_BITS & ~barred;
 }
 
-const maskOf = (findings: readonly ColumnFindings[]) => findings.reduce((mask, column) => mask & column.mask, ALL_BITS);
+const maskOf = (findings: readonly SurveyedColumn[]) => findings.reduce((mask, column) => mask & column.mask, ALL_BITS);
+
+type Group = Pick<Surveyed, 'dialect' | 'columns'>;
 
 /** One schema for a table: each column has the first type that all its values, in every file, can be read as. */
-export function chooseColumns(layouts: readonly DialectFindings[], options: ReadOptions): TextColumn[] {
-  const byName = layouts.map(({ columns }) => groupBy(columns, ({ name }) => foldName(name)));
-  const everywhere = groupBy(
-    layouts.flatMap(({ columns }) => columns),
-    ({ name }) => foldName(name),
+export function chooseColumns(groups: readonly Group[], options: ReadOptions): TextColumn[] {
+  const found = groups.flatMap(({ columns }) => columns);
+  // Keys that differ only in case are one column, unless an object has both.
+  const twins = new Set(found.filter(({ hasTwin }) => hasTwin).map(({ name }) => foldName(name)));
+  const keyOf = ({ name }: SurveyedColumn) => (twins.has(foldName(name)) ? name : foldName(name));
+  const byKey = groups.map(({ columns }) => groupBy(columns, keyOf));
+  const marks = byKey.map((columns) =>
+    decimalMarkOf([...columns.values()].filter((all) => !all.some(({ strays }) => strays)).map(maskOf)),
   );
-  const marks = byName.map((columns) => decimalMarkOf([...columns.values()].map(maskOf)));
-  return [...everywhere].map(([key, all]): TextColumn => {
-    const name = all[0]?.name || 'column';
-    const structure = all.reduce<Structure>((merged, column) => mergeStructures(merged, column.structure), 'NULL');
-    if (typeof structure !== 'string')
-      return {
-        name,
-        type: nestedType(
-          structure,
-          all.some((column) => column.hasWideNumbers),
-        ),
-        readings: [],
-      };
-    if (structure === 'BOOLEAN') return { name, type: 'BOOLEAN', readings: layouts.map(() => 'boolean') };
-    const whole = maskOf(all) & allowedBy(options);
-    const masks = byName.map((columns) => maskOf(columns.get(key) ?? []) & allowedBy(options));
-    const readingsAs = (type: string, mask: number) =>
-      NAMES.filter((reading) => READINGS[reading].type === type && mask & bitsOf(reading));
-    const type = NAMES.map((reading) => READINGS[reading].type).find((candidate) =>
-      masks.every((mask) => readingsAs(candidate, mask).length > 0),
-    );
-    if (type === undefined || whole & bitsOf('onlyMarkers') || structure === 'JSON')
-      return { name, type: 'VARCHAR', readings: [] };
-    const choices = masks.map((own, i) => {
-      // What other files show settles what one leaves open.
-      const mask = readingsAs(type, whole).length > 0 ? whole : own;
-      if (type === 'DOUBLE') return chooseNumber(mask, options.decimal ?? marks[i], layouts[i]?.dialect, options);
-      return { reading: readingsAs(type, mask)[0], doubt: dateDoubt(mask, readingsAs(type, mask)[0], options) };
-    });
-    return {
-      name,
-      type,
-      readings: choices.map(({ reading }) => reading),
-      doubt: choices.find(({ doubt }) => doubt)?.doubt,
-    };
+  const everywhere = [...groupBy(found, keyOf)];
+  const names = distinctNames(everywhere.map(([, all]) => all[0]?.name || 'column'));
+  return everywhere.map(([key, all], place) => {
+    const own = byKey.map((columns) => columns.get(key) ?? []);
+    const { readings = [], ...typed } = typeOf(all, own, groups, marks, options);
+    const sources = own.map((each, i) => ({ names: [...new Set(each.map(({ name }) => name))], reading: readings[i] }));
+    return { name: names[place] ?? '', sources, ...typed };
   });
+}
+
+type Typed = Pick<TextColumn, 'type' | 'doubt' | 'remark'> &
+  Readonly<{ readings?: readonly (ReadingName | undefined)[] }>;
+
+function typeOf(
+  all: readonly SurveyedColumn[],
+  byGroup: readonly (readonly SurveyedColumn[])[],
+  groups: readonly Group[],
+  marks: readonly (string | undefined)[],
+  options: ReadOptions,
+): Typed {
+  const structure = all.reduce<Structure>((merged, column) => mergeStructures(merged, column.structure), 'NULL');
+  if (typeof structure !== 'string') return { type: nestedType(structure) };
+  if (structure === 'BOOLEAN') return { type: 'BOOLEAN', readings: groups.map(() => 'boolean') };
+  const whole = maskOf(all) & allowedBy(options);
+  const masks = byGroup.map((own) => maskOf(own) & allowedBy(options));
+  const readingsAs = (type: string, mask: number) =>
+    NAMES.filter((reading) => READINGS[reading].type === type && mask & bitsOf(reading));
+  const type = TYPES.find((candidate) => masks.every((mask) => readingsAs(candidate, mask).length > 0));
+  const isText = bitsOf('onlyMarkers') | (options.decimal === ',' ? 0 : bitsOf('addresses'));
+  if (type === undefined || whole & isText) return { type: 'VARCHAR' };
+  const strays = sumOf(all, (column) => column.strays);
+  const { stray, strayAt } = all.find((column) => column.stray) ?? {};
+  if (stray && strays <= MAX_STRAYS)
+    return {
+      type: 'VARCHAR',
+      remark: `is text and not ${type} because of ${JSON.stringify(stray.value)} in ${strayAt}`,
+    };
+  if (stray || structure === 'JSON') return { type: 'VARCHAR' };
+  const choices = masks.map((own, i) => {
+    // What other files show settles what one leaves open.
+    const mask = readingsAs(type, whole).length > 0 ? whole : own;
+    if (type === 'DOUBLE') return chooseNumber(mask, options.decimal ?? marks[i], groups[i]?.dialect, options);
+    return { reading: readingsAs(type, mask)[0], doubt: dateDoubt(mask, readingsAs(type, mask)[0], options) };
+  });
+  return { type, readings: choices.map(({ reading }) => reading), doubt: choices.find(({ doubt }) => doubt)?.doubt };
 }
 
 /** The mark that some column must have, if the columns agree. */

@@ -1,92 +1,171 @@
 import type { CsvDialect } from './dialect.js';
-import { afterBreak, CR, LF, Scanner, SPACE, TAB, TextFault } from './scanner.js';
+import type { Evidence } from './evidence.js';
+import { afterBreak, CR, LF, Scanner, type ScanOptions, SPACE, TAB, TextFault } from './scanner.js';
 
 /** The quote of the plain form. Text hardly ever holds it, so a field with a stray `"` needs no quoting. */
 export const PLAIN_QUOTE = 0x1d;
+const HASH = 0x23;
+
+/** DuckDB would skip an empty line, which in a file of one column may be a row. */
+export const needsFiller = ({ isVerbatim, names }: CsvDialect) => isVerbatim === true && names.length === 1;
 
 /** A quote opens a field only at its start; anywhere else it is text. Rows with no content and repeated headers are dropped. */
 export class CsvScanner extends Scanner {
   /** Where each field of the last record ends in the output. */
   protected readonly ends: number[] = [];
   private readonly header?: Buffer;
+  /** Where the field that was last copied ends in the output, and the line breaks that have been met inside fields. */
+  private to = 0;
+  private breaks = 0;
 
-  /** With `numbered`, each record ends with one more field: its line, counted from where the scan began. */
+  /** A numbered record ends with one more field. `columns` are shown each value. */
   constructor(
     private readonly dialect: CsvDialect,
-    private readonly numbered?: (lines: number) => string,
+    options?: ScanOptions,
+    private readonly columns: readonly Evidence[] = [],
   ) {
-    super();
+    super(needsFiller(dialect) ? { ...options, numbered: options?.numbered ?? (() => '0') } : options);
     // With one column, a value could simply be the same as its name.
-    this.header =
-      dialect.header !== undefined && dialect.names.length > 1 ? Buffer.from(dialect.header, 'latin1') : undefined;
+    const mayRepeat = dialect.header !== undefined && dialect.names.length > 1 && !dialect.isVerbatim;
+    this.header = mayRepeat ? Buffer.from(dialect.header, 'latin1') : undefined;
   }
 
   next(bytes: Buffer, start: number, isLast: boolean): number {
-    const { delimiter, quote, escape: escaper, isPadded } = this.dialect;
+    const { delimiter, quote, isPadded, escapesAll } = this.dialect;
     const { length } = bytes;
-    const out = this.reserve(2 * (length - start) + 64);
-    let [at, to, fields, filled, breaks] = [start, this.written, 0, 0, 0];
+    const { ends } = this;
+    const out = this.reserve((escapesAll ? 3 : 2) * (length - start) + 64);
+    let at = start;
+    let to = this.written;
+    let fields = 0;
+    let filled = 0;
+    this.breaks = 0;
     for (;;) {
+      const from = to;
       let first = at;
-      while (bytes[first] === SPACE && delimiter !== SPACE) first++;
-      if (bytes[first] === quote) {
-        out[to++] = PLAIN_QUOTE;
-        for (at = first + 1; ; at++) {
-          if (at + 1 >= length && !isLast) return -1;
-          if (at >= length) throw new TextFault('a quote is never closed; the file may be cut short', 'quote=none');
-          let byte = bytes[at] as number;
-          if (byte === escaper && (bytes[at + 1] === quote || bytes[at + 1] === escaper)) byte = bytes[++at] as number;
-          else if (byte === quote) break;
-          else if (byte === LF) breaks++;
-          else if (byte === PLAIN_QUOTE) out[to++] = byte;
-          out[to++] = byte;
-        }
-        out[to++] = PLAIN_QUOTE;
-        if (at > first + 1) filled = fields + 1;
-        for (at++; bytes[at] === SPACE && delimiter !== SPACE; ) at++;
-        if (at < length && bytes[at] !== delimiter && bytes[at] !== LF && bytes[at] !== CR) {
-          throw new TextFault('text follows a closing quote', 'escape=\\ or quote=none');
-        }
+      while (first < length && bytes[first] === SPACE && delimiter !== SPACE) first++;
+      const opening = first < length ? bytes[first] : LF;
+      if (isPadded) at = first;
+      if (opening === quote || escapesAll) {
+        at = opening === quote ? this.quoted(bytes, first, to, isLast) : this.escaped(bytes, at, to);
+        if (at < 0) return -1;
+        to = this.to;
+        if (to > from + 2) filled = fields + 1;
       } else {
-        if (isPadded) at = first;
-        if (bytes[at] === PLAIN_QUOTE)
+        if (opening === PLAIN_QUOTE && at === first)
           throw new TextFault('a field starts with the control character U+001D; quote it');
         for (; at < length; at++) {
           const byte = bytes[at] as number;
-          if (byte === delimiter || byte === LF || byte === CR) break;
-          if (byte > SPACE || (byte !== SPACE && byte !== TAB)) filled = fields + 1;
+          if (byte === delimiter || (byte <= CR && (byte === LF || byte === CR))) break;
           out[to++] = byte;
         }
+        if (to > from && ((out[from] as number) > SPACE || !isBlank(out, from, to))) filled = fields + 1;
       }
-      this.ends[fields++] = to;
+      ends[fields++] = to;
       if (at >= length || bytes[at] !== delimiter) break;
       out[to++] = delimiter;
       at++;
     }
     const next = at < length ? afterBreak(bytes, at, isLast) : isLast ? length : -1;
     if (next < 0) return -1;
-    if (filled > 0 && !this.isHeader(bytes, start, at)) this.accept(fields, filled);
-    this.lines += breaks + 1;
+    if (this.isRow(bytes, start, at, fields, filled)) this.accept(fields, filled);
+    else if (fields > 1 || filled > 0) this.dropped++;
+    this.lines += this.breaks + 1;
     return next;
   }
 
+  /** Copies a field from its opening quote. Returns where it ends, or -1 if more bytes are needed. */
+  private quoted(bytes: Buffer, opening: number, start: number, isLast: boolean): number {
+    const { delimiter, quote, escape: escaper, escapesAll } = this.dialect;
+    const { length } = bytes;
+    const { out } = this;
+    let at = opening + 1;
+    let to = start;
+    out[to++] = PLAIN_QUOTE;
+    for (; ; at++) {
+      if (at + 1 >= length && !isLast) return -1;
+      if (at >= length) throw new TextFault('a quote is never closed; the file may be cut short', 'quote=none');
+      let byte = bytes[at] as number;
+      const isEscape =
+        byte === escaper &&
+        (bytes[at + 1] === quote || bytes[at + 1] === escaper || (escapesAll && this.isSpecial(bytes[at + 1])));
+      if (isEscape) byte = bytes[++at] as number;
+      else if (byte === quote) break;
+      if (byte === LF) this.breaks++;
+      else if (byte === PLAIN_QUOTE) out[to++] = byte;
+      out[to++] = byte;
+    }
+    out[to++] = PLAIN_QUOTE;
+    this.to = to;
+    for (at++; at < length && bytes[at] === SPACE && delimiter !== SPACE; ) at++;
+    if (at < length && !this.isSpecial(bytes[at]))
+      throw new TextFault('text follows a closing quote', 'escape=\\ or quote=none');
+    return at;
+  }
+
+  /** Copies a field that has no quotes, and quotes it. An escape before anything that needs none is text, as in `\N`. */
+  private escaped(bytes: Buffer, from: number, start: number): number {
+    const { escape: escaper } = this.dialect;
+    const { out } = this;
+    let at = from;
+    let to = start;
+    out[to++] = PLAIN_QUOTE;
+    for (; at < bytes.length && !this.isSpecial(bytes[at]); at++) {
+      const after = bytes[at + 1];
+      if (bytes[at] === escaper && (after === escaper || after === 0x22 || after === 0x27 || this.isSpecial(after)))
+        at++;
+      const byte = bytes[at] as number;
+      if (byte === LF) this.breaks++;
+      else if (byte === PLAIN_QUOTE) out[to++] = byte;
+      out[to++] = byte;
+    }
+    out[to++] = PLAIN_QUOTE;
+    this.to = to;
+    return at;
+  }
+
+  private isSpecial(byte: number | undefined): boolean {
+    return byte === this.dialect.delimiter || byte === LF || byte === CR;
+  }
+
   /** `filled` counts the fields up to the last that is not empty. */
+  private isRow(bytes: Buffer, start: number, end: number, fields: number, filled: number): boolean {
+    const { keepsEmpty, isVerbatim, hasComments, names } = this.dialect;
+    if (filled === 0)
+      return fields > 1 ? keepsEmpty === true && fields >= names.length : isVerbatim === true && names.length === 1;
+    return !(fields === 1 && hasComments && bytes[start] === HASH) && !this.isHeader(bytes, start, end);
+  }
+
   protected accept(fields: number, filled: number): void {
     const { names, delimiter } = this.dialect;
+    const { out, ends, columns } = this;
     if (fields < names.length || filled > names.length) {
-      throw new TextFault(
-        `it has ${fields} ${fields === 1 ? 'field' : 'fields'} where ${names.length} are expected`,
-        'delimiter=… or skip=…',
-      );
+      const cause = `it has ${fields} ${fields === 1 ? 'field' : 'fields'} where ${names.length} are expected`;
+      this.reject(new TextFault(cause, 'delimiter=…, skip=… or badRows=skip'));
+      return;
     }
-    let to = this.ends[names.length - 1] as number;
-    if (this.numbered) {
-      this.out[to++] = delimiter;
-      to += this.out.write(this.numbered(this.lines), to, 'latin1');
+    for (let i = 0, from = this.written; i < columns.length; i++) {
+      const end = ends[i] as number;
+      const column = columns[i] as Evidence;
+      const quotes = end > from && out[from] === PLAIN_QUOTE ? 1 : 0;
+      if (column.isOpen && end > from) column.add(out, from + quotes, end - quotes, this.lines);
+      from = end + 1;
     }
-    this.out[to] = LF;
+    let to = ends[names.length - 1] as number;
+    if (this.options.numbered) {
+      out[to++] = delimiter;
+      to += out.write(this.options.numbered(this.lines), to, 'latin1');
+    }
+    out[to] = LF;
     this.written = to + 1;
     this.rows++;
+  }
+
+  /** A quote that went wrong may have swallowed good rows, so only its own line is left out. */
+  protected resumeAfter(bytes: Buffer, start: number, isLast: boolean): number {
+    let at = start;
+    while (at < bytes.length && bytes[at] !== LF && bytes[at] !== CR) at++;
+    return at < bytes.length ? afterBreak(bytes, at, isLast) : isLast ? at : -1;
   }
 
   private isHeader(bytes: Buffer, start: number, end: number): boolean {
@@ -96,6 +175,11 @@ export class CsvScanner extends Scanner {
     const from = bytes[start] === 0xef && bytes[start + 1] === 0xbb ? start + 3 : start;
     return end - from === header.length && bytes[from] === header[0] && header.compare(bytes, from, end) === 0;
   }
+}
+
+function isBlank(bytes: Buffer, from: number, to: number): boolean {
+  for (let at = from; at < to; at++) if (bytes[at] !== SPACE && bytes[at] !== TAB) return false;
+  return true;
 }
 
 export type CsvRecord = Readonly<{ cells: Buffer[]; start: number; next: number; line: number; lines: number }>;
@@ -110,7 +194,7 @@ export class CellScanner extends CsvScanner {
     try {
       for (let start = from; start >= 0 && start < bytes.length && records.length < most; ) {
         const line = this.lines;
-        const next = this.next(bytes, start, isLast);
+        const next = this.nextOrSkip(bytes, start, isLast);
         if (this.cells) records.push({ cells: this.cells, start, next, line, lines: this.lines });
         this.cells = undefined;
         start = next;
@@ -118,6 +202,15 @@ export class CellScanner extends CsvScanner {
       return { records };
     } catch (error) {
       if (error instanceof TextFault) return { records, fault: error };
+      throw error;
+    }
+  }
+
+  private nextOrSkip(bytes: Buffer, start: number, isLast: boolean): number {
+    try {
+      return this.next(bytes, start, isLast);
+    } catch (error) {
+      if (error instanceof TextFault) return this.skip(bytes, start, isLast, error);
       throw error;
     }
   }

@@ -19,12 +19,30 @@ export function isAsciiSafe(encoding: string | undefined): boolean {
   );
 }
 
+const MARKS = [
+  ['fffe0000', 'utf-32le'],
+  ['0000feff', 'utf-32be'],
+  ['efbbbf', 'utf-8'],
+  ['fffe', 'utf-16le'],
+  ['feff', 'utf-16be'],
+] as const;
+
 /** What the first bytes of a file show it to be, unless the user has said. */
-export function detectEncoding(head: Buffer, declared: string | undefined): string | undefined {
+export function detectEncoding(head: Buffer, declared: string | undefined, uri: string): string | undefined {
   const start = head.toString('hex', 0, 4);
-  if (start === 'fffe0000' || start === '0000feff') return start === 'fffe0000' ? 'utf-32le' : 'utf-32be';
-  if (start.startsWith('efbbbf')) return 'utf-8';
-  if (/^(fffe|feff)/.test(start)) return start.startsWith('fffe') ? 'utf-16le' : 'utf-16be';
+  const [, marked] = MARKS.find(([mark]) => start.startsWith(mark)) ?? [];
+  // A mark settles the byte order that a name such as `utf-16` leaves open.
+  const plain = (name: string) =>
+    name
+      .toLowerCase()
+      .replace(/-sig$|[-_]/g, '')
+      .replace('ucs2', 'utf16');
+  if (marked && (declared === undefined || plain(marked).startsWith(plain(declared)))) return marked;
+  if (marked)
+    throw new QueryError(
+      'BAD_OPTION',
+      `${uri} starts with the byte-order mark of ${marked}, but its encoding is given as ${declared}; leave that option out`,
+    );
   if (declared !== undefined) {
     if (isUtf8Name(declared)) return 'utf-8';
     if (iconv().encodingExists(declared)) return declared;

@@ -2,16 +2,16 @@ import fs from 'node:fs/promises';
 import { QueryError } from '../../common/errors.js';
 import { mapInOrder } from '../../common/lists.js';
 import { formatBytes, MB } from '../../common/numbers.js';
-import { quoteText } from '../../common/quote.js';
 import type { ObjectStore } from '../../store/object-store.js';
 import { type Meter, spanBytes } from './bytes.js';
-import { CsvScanner, PLAIN_QUOTE } from './csv-scanner.js';
+import { CsvScanner } from './csv-scanner.js';
 import type { Dialect, Span } from './dialect.js';
 import { toUtf8 } from './encoding.js';
-import { JsonScanner } from './json-scanner.js';
-import { afterBreak, CR, LF, type Scanner, TextFault } from './scanner.js';
+import { type JsonOptions, JsonScanner } from './json-scanner.js';
+import { afterBreak, type BadRows, CR, LF, type Scanner, TextFault } from './scanner.js';
 
-const MAX_RECORD_LENGTH = 8 * MB;
+/** In CSV, a longer record is more likely a quote that is not closed. */
+export const MAX_RECORD_BYTES = { csv: 8 * MB, jsonl: 256 * MB };
 /** A guessed start is believed once this many records after it are well formed. */
 const TRIAL_RECORDS = 20;
 const MAX_TRIALS = 1000;
@@ -22,18 +22,29 @@ export const LINES_PER_SPAN = 1e11;
 export type Cut = Readonly<{ offset: number; rows: number; lines: number }>;
 
 /** The first cut is where the span's records begin, and the last is where they end. */
-export type Scanned = Readonly<{ cuts: readonly Cut[]; fetched: number }>;
-
-export type Normalizing = Readonly<{
-  table: string;
-  dialect: Dialect;
-  store: ObjectStore;
-  cutEvery?: number;
-  isNumbered?: boolean;
+export type Scanned = Readonly<{
+  cuts: readonly Cut[];
+  fetched: number;
+  longest: number;
+  dropped: number;
+  bad?: BadRows;
 }>;
 
-function scannerFor(dialect: Dialect, numbered?: (lines: number) => string): Scanner {
-  return dialect.format === 'csv' ? new CsvScanner(dialect, numbered) : new JsonScanner(dialect.isArray, numbered);
+export type Normalizing = Omit<JsonOptions, 'numbered'> &
+  Readonly<{
+    table: string;
+    dialect: Dialect;
+    store: ObjectStore;
+    cutEvery?: number;
+    isNumbered?: boolean;
+    /** In place of the dialect's usual scanner. */
+    scannerFor?(options: JsonOptions, span: Span, index: number): Scanner;
+    /** Is shown the records as they are found, some megabytes at a time. */
+    onRecords?(records: Buffer): unknown;
+  }>;
+
+function scannerOf(dialect: Dialect, options?: JsonOptions): Scanner {
+  return dialect.format === 'csv' ? new CsvScanner(dialect, options) : new JsonScanner(dialect, options);
 }
 
 export function faultIn(table: string, uri: string, line: number, { message, option }: TextFault): QueryError {
@@ -41,93 +52,124 @@ export function faultIn(table: string, uri: string, line: number, { message, opt
   return new QueryError('BAD_DATA', `cannot read ${uri}, line ${line}: ${message}${wayOut}`);
 }
 
-/** Writes the records of some spans to one local file, in the plain form and as UTF-8. */
-export async function normalize(spans: readonly Span[], path: string, normalizing: Normalizing): Promise<Scanned[]> {
-  const file = await fs.open(path, 'w');
+/** Scans some spans. With a `path`, it writes their records to that local file, in the plain form and as UTF-8. */
+export async function normalize(
+  spans: readonly Span[],
+  path: string | undefined,
+  normalizing: Normalizing,
+): Promise<Scanned[]> {
+  const file = path === undefined ? undefined : await fs.open(path, 'w');
+  const write = async (records: Buffer) => {
+    await Promise.all([file?.appendFile(records), normalizing.onRecords?.(records)]);
+  };
   try {
-    return await mapInOrder(spans, (span, index) =>
-      scanSpan(span, index, normalizing, (records) => file.appendFile(records)),
-    );
+    return await mapInOrder(spans, (span, index) => scanSpan(span, index, normalizing, write));
   } finally {
-    await file.close();
+    await file?.close();
   }
 }
 
-async function* withEnd(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer | undefined> {
-  yield* chunks;
+/** Ends with undefined. A record that needs more bytes is scanned again, so it then gets `atLeast()` of them. */
+async function* inBatches(chunks: AsyncIterable<Buffer>, atLeast: () => number): AsyncGenerator<Buffer[] | undefined> {
+  let [batch, length]: [Buffer[], number] = [[], 0];
+  for await (const chunk of chunks) {
+    batch.push(chunk);
+    length += chunk.length;
+    if (length < atLeast()) continue;
+    yield batch;
+    [batch, length] = [[], 0];
+  }
+  if (length > 0) yield batch;
   yield undefined;
 }
 
 async function scanSpan(
   span: Span,
   index: number,
-  { table, dialect, store, cutEvery = Infinity, isNumbered }: Normalizing,
+  normalizing: Normalizing,
   write: (records: Buffer) => Promise<void>,
 ): Promise<Scanned> {
-  const { line = 1 } = span;
-  const scanner = scannerFor(
-    dialect,
-    isNumbered ? (lines) => String(index * LINES_PER_SPAN + line + lines) : undefined,
-  );
+  const { table, dialect, store, cutEvery = Infinity, isNumbered, skipsBad, keepsDigits } = normalizing;
+  const { line = 1, isProvisional } = span;
+  const numbered = isNumbered ? (lines: number) => String(index * LINES_PER_SPAN + line + lines) : undefined;
+  const options = { numbered, skipsBad, keepsDigits };
+  const scanner = normalizing.scannerFor?.(options, span, index) ?? scannerOf(dialect, options);
   const meter: Meter = { fetched: 0 };
   const cuts: Cut[] = [];
-  const cut = (offset: number) => cuts.push({ offset, rows: scanner.rows, lines: scanner.lines });
-  let [bytes, base, at, nextCut]: [Buffer, number, number, number] = [
-    Buffer.alloc(0),
-    span.from,
-    0,
-    span.from + cutEvery,
-  ];
+  // One byte early, to see whether a line ends just before it.
+  const from = isProvisional && span.line === undefined ? span.from - 1 : span.from;
+  const place: Place = { bytes: Buffer.alloc(0), base: from, at: 0, last: 0, longest: 0 };
+  const cut = () => cuts.push({ offset: place.base + place.at, rows: scanner.rows, lines: scanner.lines });
   try {
-    for await (const chunk of withEnd(spanBytes(store, span, meter))) {
-      const isLast = chunk === undefined;
-      [bytes, base, at] = [
-        chunk && at === bytes.length ? chunk : Buffer.concat([bytes.subarray(at), chunk ?? Buffer.alloc(0)]),
-        base + at,
-        0,
-      ];
-      if (cuts.length === 0) {
-        if (span.line === undefined) at = guessStart(dialect, bytes);
-        cut(base + at);
+    const left = () => place.bytes.length - place.at;
+    for await (const batch of inBatches(spanBytes(store, { ...span, from }, meter), left)) {
+      const [isLast, pieces] = [batch === undefined, [place.bytes.subarray(place.at), ...(batch ?? [])]];
+      const bytes = left() === 0 && pieces.length === 2 ? (pieces[1] as Buffer) : Buffer.concat(pieces);
+      Object.assign(place, { bytes, base: place.base + place.at, at: 0, last: -1 });
+      if (cuts.length === 0 && span.line === undefined) {
+        place.at = isProvisional ? bytes.indexOf(LF) + 1 || bytes.length : guessStart(dialect, bytes);
+        if (isProvisional && !isLast && bytes[place.at - 1] !== LF) continue;
       }
+      if (cuts.length === 0) cut();
       const firstLine = line + scanner.lines;
-      while (at < bytes.length && base + at < span.to) {
-        if (base + at >= nextCut) {
-          cut(base + at);
-          nextCut = base + at + cutEvery;
-        }
-        const { lines } = scanner;
-        const next = scanner.next(bytes, at, isLast);
-        if ((next < 0 ? bytes.length : next) - at > MAX_RECORD_LENGTH) {
-          scanner.lines = lines;
-          throw new TextFault(
-            `a record is longer than the limit of ${formatBytes(MAX_RECORD_LENGTH)}, or a quote is not closed`,
-          );
-        }
-        if (next < 0 && isLast) throw new TextFault('the file ends in the middle of a record; it may be cut short');
-        if (next < 0) break;
-        at = next;
+      for (;;) {
+        const until = Math.min(span.to, (cuts.at(-1)?.offset ?? 0) + cutEvery);
+        scanUntil(scanner, place, until, isLast, MAX_RECORD_BYTES[dialect.format]);
+        if (place.base + place.at < until || until === span.to) break;
+        cut();
       }
       const records = toUtf8(scanner.take(), span.encoding);
-      if (!records)
-        throw faultIn(
-          table,
-          span.file.uri,
-          firstLine,
-          new TextFault(
-            `from here on, the text is not all ${span.encoding ?? 'UTF-8, nor all Windows-1252'}`,
-            'encoding=…',
-          ),
-        );
+      if (!records) {
+        const cause = `from here on, the text is not all ${span.encoding ?? 'UTF-8, nor all Windows-1252'}`;
+        throw faultIn(table, span.file.uri, firstLine, new TextFault(cause, 'encoding=…'));
+      }
       await write(records);
       if (isLast) scanner.end();
-      if (base + at >= span.to) break;
+      if (place.base + place.at < span.to) continue;
+      if (isProvisional && span.to < span.file.size) checkSeam(place, span.to);
+      break;
     }
   } catch (error) {
     throw error instanceof TextFault ? faultIn(table, span.file.uri, line + scanner.lines, error) : error;
   }
-  cut(base + at);
-  return { cuts, fetched: meter.fetched };
+  cut();
+  return { cuts, fetched: meter.fetched, longest: place.longest, dropped: scanner.dropped, bad: scanner.bad };
+}
+
+/** `base` is the offset of `bytes` in the file. `last` is where the last record began in them, or -1. */
+type Place = { bytes: Buffer; base: number; at: number; last: number; longest: number };
+
+/** Passes the records that start before the offset `until`, as far as the bytes at hand hold them. */
+function scanUntil(scanner: Scanner, place: Place, until: number, isLast: boolean, limit: number): void {
+  const { bytes } = place;
+  const end = Math.min(bytes.length, until - place.base);
+  let { at, last, longest } = place;
+  while (at < end) {
+    let next: number;
+    try {
+      next = scanner.next(bytes, at, isLast);
+      if (next < 0 && isLast) throw new TextFault('the file ends in the middle of a record; it may be cut short');
+      if (next < 0 && bytes.length - at > limit) throw tooLong(limit);
+    } catch (error) {
+      if (!(error instanceof TextFault)) throw error;
+      next = scanner.skip(bytes, at, isLast, error);
+    }
+    if (next < 0) break;
+    if (next - at > longest) longest = next - at;
+    if (longest > limit) throw tooLong(limit);
+    last = at;
+    at = next;
+  }
+  Object.assign(place, { at, last, longest });
+}
+
+const tooLong = (limit: number) =>
+  new TextFault(`a record is longer than the limit of ${formatBytes(limit)}, or a quote is not closed`);
+
+/** The next span starts after the first line feed from the byte before `to`, so this one must end just there. */
+function checkSeam({ bytes, base, at, last }: Place, to: number): void {
+  if (last >= 0 && bytes.indexOf(LF, to - 1 - base) !== at - 1)
+    throw new TextFault('a record of several lines, or without a line feed, lies across two splits');
 }
 
 /** The first line that reads as the start of a record. It may be wrong; the caller checks it against the span before. */
@@ -135,7 +177,7 @@ function guessStart(dialect: Dialect, bytes: Buffer): number {
   for (let at = 0, trials = 0; at < bytes.length && trials < MAX_TRIALS; at++) {
     if (bytes[at] !== LF && bytes[at] !== CR) continue;
     const start = afterBreak(bytes, at, true);
-    const scanner = scannerFor(dialect);
+    const scanner = scannerOf(dialect);
     trials++;
     try {
       const trial = bytes.subarray(0, start + 65_536);
@@ -147,17 +189,4 @@ function guessStart(dialect: Dialect, bytes: Buffer): number {
     }
   }
   return 0;
-}
-
-/** SQL for the records in a normalized file: CSV fields as `f0`, `f1`, …, or the object as `record`, and any `line`. */
-export function normalizedSql(path: string, dialect: Dialect, isNumbered = false): string {
-  if (dialect.format === 'jsonl') {
-    const from = `read_json_objects(${quoteText(path)}, format = 'newline_delimited', maximum_object_size = ${2 * MAX_RECORD_LENGTH})`;
-    return `(SELECT ${isNumbered ? 'json_extract(json, 1) AS record, CAST(json_extract(json, 0) AS BIGINT) AS line' : 'json AS record'} FROM ${from})`;
-  }
-  const columns = [...dialect.names.map((_, i) => `f${i}: 'VARCHAR'`), ...(isNumbered ? ["line: 'BIGINT'"] : [])];
-  // In parallel, DuckDB would guess at record boundaries again.
-  return `read_csv(${quoteText(path)}, parallel = false, auto_detect = false, header = false, hive_partitioning = false, new_line = '\\n',
-    delim = chr(${dialect.delimiter}), quote = chr(${PLAIN_QUOTE}), escape = chr(${PLAIN_QUOTE}),
-    max_line_size = ${2 * MAX_RECORD_LENGTH}, buffer_size = ${2 * MAX_RECORD_LENGTH + 1}, columns = {${columns.join(', ')}})`;
 }

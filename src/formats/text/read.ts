@@ -1,17 +1,20 @@
 import path from 'node:path';
-import { present } from '../../common/errors.js';
+import { present, QueryError } from '../../common/errors.js';
 import { mapInOrder, runsOf } from '../../common/lists.js';
 import { sumOf } from '../../common/numbers.js';
-import { quoteList, quoteText } from '../../common/quote.js';
 import type { Column } from '../../plan/expr.js';
-import { isInteger, isNumeric, replaceTypes, shapeOf } from '../../plan/types.js';
+import { shapeOf } from '../../plan/types.js';
+import type { ObjectStore } from '../../store/object-store.js';
 import { type Fetched, type Fetching, noRows, selectAs } from '../fetched.js';
-import type { ReadOptions } from '../read-options.js';
-import type { TextPart } from '../table.js';
-import { fieldSql } from './inspect.js';
-import { jsonPointer } from './json-types.js';
-import { LINES_PER_SPAN, normalize, normalizedSql } from './normalize.js';
-import { READINGS } from './readings.js';
+import { SchemaSurprise, type TextPart } from '../table.js';
+import { checkedValue, declaredRecords, declaredValue, fromJson, misfitSql } from './declared.js';
+import { normalize, type Scanned } from './normalize.js';
+import { READINGS, type ReadingName } from './readings.js';
+import { recordsOf } from './records.js';
+
+/** Parts that have one dialect. */
+type Run = readonly [TextPart, ...TextPart[]];
+type Read = Readonly<{ scanned: readonly Scanned[]; sql: string }>;
 
 /** Neighbouring parts with the same dialect are normalized into one local file, which DuckDB then decodes. */
 export async function fetchText(
@@ -19,75 +22,78 @@ export async function fetchText(
   columns: readonly Column[],
   { store, folder }: Fetching,
 ): Promise<Fetched> {
+  const isProvisional = parts.some((part) => part.isProvisional);
   const runs = runsOf(parts, (a, b) => JSON.stringify(a.dialect) === JSON.stringify(b.dialect));
   const read = await mapInOrder(runs, async (run, index) => {
-    const [{ table, dialect, options }] = run;
-    const file = path.join(folder, String(index));
-    const scanned = await normalize(run, file, { table, dialect, store, isNumbered: options.schema !== undefined });
+    const reader = run[0].options.schema === undefined ? readInferred : readDeclared;
+    const { scanned, sql } = await reader(run, columns, path.join(folder, String(index)), store);
     const rows = sumOf(scanned, ({ cuts }) => present(cuts.at(-1)).rows);
-    return {
-      rows,
-      bytes: sumOf(scanned, ({ fetched }) => fetched),
-      sql: rows > 0 ? valuesSql(run, columns, file) : noRows(columns).sql,
-    };
+    return { rows, bytes: sumOf(scanned, ({ fetched }) => fetched), sql: rows > 0 ? sql : noRows(columns).sql };
+  }).catch((error: unknown) => {
+    throw isProvisional && error instanceof QueryError && error.code === 'BAD_DATA'
+      ? needsInspecting(parts[0]?.table)
+      : error;
   });
   return {
     sql: read.map(({ sql }) => sql).join(' UNION ALL '),
     rows: sumOf(read, ({ rows }) => rows),
     bytes: sumOf(read, ({ bytes }) => bytes),
+    surpriseIn: isProvisional
+      ? ({ message }) => (/cannot read table |JSON/.test(message) ? needsInspecting(parts[0]?.table) : undefined)
+      : undefined,
   };
 }
 
-function valuesSql(run: readonly [TextPart, ...TextPart[]], columns: readonly Column[], file: string): string {
-  const [{ dialect, options, sources }] = run;
-  const isDeclared = options.schema !== undefined;
-  const records = normalizedSql(file, dialect, isDeclared);
-  const keys = sources.flatMap(({ names }) => names);
-  const from =
-    dialect.format === 'csv'
-      ? records
-      : `(SELECT *, json_extract_string(record, ${quoteList(['/', ...keys.map(jsonPointer)])}) AS texts FROM ${records})`;
-  const textOf = (name: string) =>
-    dialect.format === 'csv' ? fieldSql(dialect.names.indexOf(name), options.null) : `texts[${keys.indexOf(name) + 2}]`;
+/** Only an inspection can tell a fault from a split that starts inside a record, and say on which line it is. */
+const needsInspecting = (table?: string) =>
+  new SchemaSurprise(`the text of table ${table} could not be read without inspecting it first`);
+
+async function readDeclared(run: Run, columns: readonly Column[], file: string, store: ObjectStore): Promise<Read> {
+  const [first] = run;
+  const { table, dialect, options, checks } = first;
+  const skipsBad = options.badRows === 'skip';
+  const isNumbered = !skipsBad && !first.isProvisional;
+  const normalizing = { table, dialect, store, skipsBad, isNumbered, marker: options.null };
+  const records = await declaredRecords(run, file, checks ?? columns, normalizing);
+  const sqlOf = (index: number) => {
+    const column = present(columns[index]);
+    const text = records.textOf(column);
+    if (text === undefined) return undefined;
+    return skipsBad
+      ? declaredValue(text, column.type, dialect, options)
+      : checkedValue(text, column, first, isNumbered ? run : undefined);
+  };
+  const fits = checks ? ` WHERE ${misfitSql(checks, records, dialect, options)} IS NULL` : '';
+  return { scanned: records.scanned, sql: selectAs(columns, sqlOf, records.from) + fits };
+}
+
+/** DuckDB's casts to these pass over spaces, and its JSON reader gives the first two itself. */
+const CAST_DIRECTLY: readonly ReadingName[] = ['bigint', 'point', 'date', 'timestamp'];
+
+async function readInferred(run: Run, columns: readonly Column[], file: string, store: ObjectStore): Promise<Read> {
+  const [{ table, dialect, options, sources }] = run;
+  const scanned = await normalize(run, file, { table, dialect, store, skipsBad: options.badRows === 'skip' });
+  const typeOf = ({ reading }: TextPart['sources'][number]) =>
+    reading === 'bigint' || reading === 'point' ? READINGS[reading].type : 'VARCHAR';
+  const { from, sqlFor } = recordsOf(
+    {
+      path: file,
+      dialect,
+      longest: Math.max(...scanned.map(({ longest }) => longest)),
+      isNumbered: false,
+      marker: options.null,
+    },
+    new Map(sources.flatMap((source) => source.names.map((name) => [name, typeOf(source)]))),
+  );
   const sqlOf = (index: number) => {
     const [{ names, reading }, column] = [present(sources[index]), present(columns[index])];
     if (names.length === 0) return undefined;
-    const text = names.length > 1 ? `coalesce(${names.map(textOf).join(', ')})` : textOf(present(names[0]));
-    if (isDeclared) return checked(text, column, run);
+    const text = names.length > 1 ? `coalesce(${names.map(sqlFor).join(', ')})` : sqlFor(present(names[0]));
     // Inspection has shown that all it cannot read are null markers.
+    if (reading && CAST_DIRECTLY.includes(reading))
+      return `coalesce(${READINGS[reading].value(text)}, ${READINGS[reading].value(`trim(CAST(${text} AS VARCHAR))`)})`;
     if (reading) return READINGS[reading].value(`trim(${text})`);
     return shapeOf(column.type).kind === 'scalar' ? text : fromJson(text, column.type);
   };
-  return selectAs(columns, sqlOf, from);
-}
-
-const fromJson = (text: string, type: string) => `json_transform(${text}, ${quoteText(JSON.stringify(type))})`;
-
-/** SQL for text as a declared type, which is null if it is not one. DuckDB's own cast would round 2.5 to an integer. */
-function declaredValue(text: string, type: string, isJson: boolean, { decimal, dates }: ReadOptions): string {
-  if (isJson && shapeOf(type).kind !== 'scalar') {
-    const asText = replaceTypes(type, (inner) => (shapeOf(inner).kind === 'scalar' ? 'VARCHAR' : undefined));
-    const nullsIn = (as: string) => `len(regexp_extract_all(to_json(${fromJson(text, as)}), '[:,\\[]null'))`;
-    return `CASE WHEN json_valid(${text}) THEN CASE WHEN ${nullsIn(type)} = ${nullsIn(asText)} THEN ${fromJson(text, type)} END END`;
-  }
-  const number = decimal === ',' && isNumeric(type) ? `replace(replace(${text}, '.', ''), ',', '.')` : text;
-  if (isInteger(type))
-    return `CASE WHEN regexp_full_match(${number}, '[-+]?\\d+(\\.0*)?') THEN TRY_CAST(${number} AS ${type}) END`;
-  if (!/^(DATE|TIMESTAMP)/.test(type)) return `TRY_CAST(${number} AS ${type})`;
-  const spelled = dates ? READINGS[`${dates}Timestamp`].value(text) : 'NULL';
-  const named = `CASE WHEN regexp_full_match(${text}, ${quoteText(READINGS.plainTimestamp.pattern)}) THEN ${READINGS.plainTimestamp.value(text)} END`;
-  return `CASE WHEN regexp_matches(${text}, '^(\\d{4,}-|-?infinity)') THEN TRY_CAST(${text} AS ${type}) ELSE CAST(coalesce(${named}, ${spelled}) AS ${type}) END`;
-}
-
-function checked(text: string, { name, type }: Column, run: readonly [TextPart, ...TextPart[]]): string {
-  if (type === 'VARCHAR') return text;
-  const [{ table, options, format }] = run;
-  const value = declaredValue(`trim(${text})`, type, format === 'jsonl', options);
-  const option = /^(DATE|TIMESTAMP)/.test(type) ? 'dates=dmy or dates=mdy' : 'null=… or decimal=,';
-  const place = `${quoteList(run.map(({ file }) => file.uri))}[line // ${LINES_PER_SPAN} + 1] || ', line ' || line % ${LINES_PER_SPAN}`;
-  const wayOut = quoteText(
-    `" is not a valid ${type}; correct the value or the schema, or add --read ${table}.${option}`,
-  );
-  const complaint = `'cannot read ' || ${place} || ${quoteText(`, column "${name}": "`)} || left(${text}, 100) || ${wayOut}`;
-  return `coalesce(${value}, CASE WHEN trim(${text}) <> '' THEN error(${complaint}) END)`;
+  return { scanned, sql: selectAs(columns, sqlOf, from) };
 }

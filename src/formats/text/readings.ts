@@ -91,6 +91,8 @@ export const READINGS = {
 
 export type ReadingName = keyof typeof READINGS;
 
+const OCTET = '([01]?\\d\\d?|2[0-4]\\d|25[0-5])';
+
 /** Facts of all of a column's values that are not readings. */
 const FACTS = {
   /** Every value is a null marker, so the column is text after all. */
@@ -99,37 +101,37 @@ const FACTS = {
   symmetric: (text: string) =>
     `regexp_extract(${text}, '^0?(\\d+)[-/.]', 1) = regexp_extract(${text}, '^\\d+[-/.]0?(\\d+)', 1)`,
   fullYear: (text: string) => `NOT regexp_matches(${text}, '^${SHORT_YEAR}\\b')`,
+  /** They look like IP addresses, which could be taken for numbers with thousands marks. */
+  addresses: (text: string) => `regexp_full_match(${text}, '${OCTET}(\\.${OCTET}){3}')`,
 };
 
 const BITS = [...Object.keys(READINGS), ...Object.keys(FACTS)] as (ReadingName | keyof typeof FACTS)[];
 export const ALL_BITS = 2 ** BITS.length - 1;
+export const READING_BITS = 2 ** Object.keys(READINGS).length - 1;
 
 export function bitsOf(...names: (typeof BITS)[number][]): number {
   return names.reduce((mask, name) => mask | (1 << BITS.indexOf(name)), 0);
 }
 
 /** These stand for null among numbers and dates. In text they are text: NA is Namibia. */
-const MARKERS = ['', 'NA', 'N/A', 'n/a', '#N/A', 'NULL', 'null', 'None', '\\N'];
+export const MARKERS = ['', 'NA', 'N/A', 'n/a', '#N/A', 'NULL', 'null', 'None', '\\N'];
 
-const SHORT_INTEGER = bitsOf('bigint', 'hugeint', 'point', 'comma', 'groupedPoint', 'groupedComma');
-const DAY_AND_MONTH = bitsOf('dmyDate', 'mdyDate', 'dmyTimestamp', 'mdyTimestamp');
+export const SHORT_INTEGER = bitsOf('bigint', 'hugeint', 'point', 'comma', 'groupedPoint', 'groupedComma');
 
-/** SQL for one value's mask. Only the bits that are still `alive` are tested. */
-export function maskSql(text: string, alive: number, hasMarkers: boolean): string {
+/** SQL for one value's mask. Only the bits in `alive` are tested, and in each row only those in its column `own`. */
+export function maskSql(text: string, alive: number, hasMarkers: boolean, own = String(alive)): string {
   const trimmed = `trim(${text})`;
   const readings = Object.entries(READINGS).map(([name, { pattern, value }]) => ({
     bit: bitsOf(name as ReadingName),
     test: `CASE WHEN regexp_full_match(${trimmed}, ${quoteText(pattern)}) THEN ${value(trimmed)} IS NOT NULL END`,
   }));
-  const facts =
-    alive & DAY_AND_MONTH
-      ? (['symmetric', 'fullYear'] as const).map((name) => ({ bit: bitsOf(name), test: FACTS[name](trimmed) }))
-      : [];
+  const facts = (['symmetric', 'fullYear', 'addresses'] as const).map((name) => ({
+    bit: bitsOf(name),
+    test: FACTS[name](trimmed),
+  }));
   const sum = [...readings, ...facts]
     .filter(({ bit }) => alive & bit)
-    .map(({ bit, test }) => `CASE WHEN ${test} THEN ${bit} ELSE 0 END`);
-  return `CASE WHEN ${text} IS NULL THEN ${ALL_BITS}
-    ${alive & SHORT_INTEGER ? `WHEN strlen(${text}) < 16 AND CAST(TRY_CAST(${text} AS BIGINT) AS VARCHAR) = ${text} THEN ${SHORT_INTEGER}` : ''}
-    WHEN ${trimmed} IN (${(hasMarkers ? MARKERS : ['']).map(quoteText).join(', ')}) THEN ${ALL_BITS}
+    .map(({ bit, test }) => `CASE WHEN ${own} & ${bit} = 0 THEN 0 WHEN ${test} THEN ${bit} ELSE 0 END`);
+  return `CASE WHEN ${trimmed} IN (${(hasMarkers ? MARKERS : ['']).map(quoteText).join(', ')}) THEN ${ALL_BITS}
     ELSE ${['0', ...sum].join(' + ')} END`;
 }

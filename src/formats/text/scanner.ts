@@ -10,6 +10,15 @@ export class TextFault extends Error {
   }
 }
 
+/** Some rows that were left out as bad, and the first of them. `line` counts from the start of what was scanned. */
+export type BadRows = Readonly<{ count: number; line: number; cause: string }>;
+
+export type ScanOptions = Readonly<{
+  /** Gives the text that marks a record with its line, which is counted from where the scan began. */
+  numbered?: (lines: number) => string;
+  skipsBad?: boolean;
+}>;
+
 /**
  * Finds the records in some bytes and copies each out in one plain form, a record to a line, for DuckDB to decode. All
  * judgement of where a record ends is here, so it is the same for every split of a file.
@@ -18,11 +27,30 @@ export abstract class Scanner {
   /** Line breaks passed, and records copied out. */
   lines = 0;
   rows = 0;
+  /** Lines that held something and were no rows: comments, repeated headers, and rows of empty fields. */
+  dropped = 0;
+  bad?: BadRows;
   protected out = Buffer.alloc(0);
   protected written = 0;
 
+  constructor(protected readonly options: ScanOptions = {}) {}
+
   /** Passes one record, or what lies between two. Returns where the next starts, or -1 if more bytes are needed. */
   abstract next(bytes: Buffer, start: number, isLast: boolean): number;
+
+  /** Where scanning goes on after a record with no telling where it ends, or -1 if more bytes are needed. */
+  protected abstract resumeAfter(bytes: Buffer, start: number, isLast: boolean, fault: TextFault): number;
+
+  /** Like `next`, for a record that is at fault. Unless bad rows are to be skipped, it throws the fault. */
+  skip(bytes: Buffer, start: number, isLast: boolean, fault: TextFault): number {
+    if (!this.options.skipsBad) throw fault;
+    const next = this.resumeAfter(bytes, start, isLast, fault);
+    if (next < 0) return -1;
+    this.reject(fault);
+    for (let at = start; at < next; at++)
+      if (bytes[at] === LF || (bytes[at] === CR && bytes[at + 1] !== LF)) this.lines++;
+    return next;
+  }
 
   /** Called after the last byte of a file. */
   end(): void {}
@@ -34,10 +62,16 @@ export abstract class Scanner {
     return taken;
   }
 
+  protected reject(fault: TextFault): void {
+    if (!this.options.skipsBad) throw fault;
+    const { count = 0, line = this.lines, cause = fault.message } = this.bad ?? {};
+    this.bad = { count: count + 1, line, cause };
+  }
+
   /** Makes room for a record of up to this many bytes. */
   protected reserve(length: number): Buffer {
     if (this.written + length > this.out.length) {
-      const larger = Buffer.allocUnsafeSlow(this.written + length + (length >> 1));
+      const larger = Buffer.allocUnsafeSlow(Math.ceil(1.5 * (this.written + length)));
       this.out.copy(larger, 0, 0, this.written);
       this.out = larger;
     }

@@ -1,38 +1,52 @@
 import { present } from '../../common/errors.js';
 import { groupBy, mapInOrder } from '../../common/lists.js';
 import { indexes, MB } from '../../common/numbers.js';
+import type { SkippedRows } from '../table.js';
 import { type Dialect, type Span, WHOLE } from './dialect.js';
-import type { ColumnFindings, Inspected, Inspection, Inspector } from './inspect.js';
-import type { Cut } from './normalize.js';
+import type { ColumnFindings, Inspected, Inspection, Inspector, SpanFindings } from './inspect.js';
 import type { Sniffed } from './sniff.js';
 
 /** Bytes of a file for one inspection. */
 export const STRETCH_BYTES = 32 * MB;
 const MAX_FILES_AT_ONCE = 500;
 
-/** A span that starts and ends where records do. */
-export type CountedSpan = Span & Readonly<{ line: number; rows: number }>;
+/** A span that starts and ends where records do, or a provisional one. */
+export type CountedSpan = Span & Readonly<{ rows: number; isEstimated?: boolean }>;
 
-export type Surveyed = Readonly<{ dialect: Dialect; spans: CountedSpan[]; columns: ColumnFindings[] }>;
+/** `strayAt` names the file and the line of its first stray value. */
+export type SurveyedColumn = ColumnFindings & Readonly<{ strayAt?: string }>;
 
-export type Surveying = Pick<Inspection, 'table' | 'findsTypes' | 'marker'> &
+/** The files of one dialect. `skipped` is by the URI of a file. */
+export type Surveyed = {
+  dialect: Dialect;
+  readonly spans: CountedSpan[];
+  readonly columns: SurveyedColumn[];
+  readonly skipped: Map<string, SkippedRows>;
+  dropped: number;
+};
+
+export type Surveying = Pick<Inspection, 'table' | 'options' | 'declared'> &
   Readonly<{ inspector: Inspector; stretchBytes: number; cutEvery(span: Span): number }>;
+
+export const byDialect = (files: readonly Sniffed[]) => [
+  ...groupBy(files, ({ dialect }) => JSON.stringify(dialect)).values(),
+];
 
 /**
  * Inspects every file, and cuts each into spans. A large file is inspected in stretches, each of which guesses where its
  * first record starts. A guess stands only if the stretch before ends just there; otherwise it is inspected again.
  */
 export async function survey(files: readonly Sniffed[], surveying: Surveying): Promise<Surveyed[]> {
-  const { table, findsTypes, marker, inspector, stretchBytes } = surveying;
+  const { table, options, declared, inspector, stretchBytes } = surveying;
   const inspectionOf = (dialect: Dialect, spans: readonly Span[]): Inspection => ({
     table,
-    findsTypes,
-    marker,
+    options,
+    declared,
     dialect,
     spans,
     cutEvery: Math.max(...spans.map(surveying.cutEvery)),
   });
-  const groups = [...groupBy(files, ({ dialect }) => JSON.stringify(dialect)).values()].map((same) => {
+  const groups = byDialect(files).map((same) => {
     const { dialect } = present(same[0]);
     return {
       dialect,
@@ -44,7 +58,8 @@ export async function survey(files: readonly Sniffed[], surveying: Surveying): P
   });
   const results = await inspector(groups.flatMap(({ inspections }) => inspections));
   return mapInOrder(groups, async ({ dialect, inspections }) => {
-    const surveyed: Surveyed = { dialect, spans: [], columns: [] };
+    const surveyed: Surveyed = { dialect, spans: [], columns: [], skipped: new Map(), dropped: 0 };
+    let isLined = true;
     let end = { offset: 0, line: 0 };
     for (const planned of inspections) {
       let [{ spans }, result]: [Inspection, Inspected] = [planned, present(results.shift())];
@@ -52,18 +67,35 @@ export async function survey(files: readonly Sniffed[], surveying: Surveying): P
       if (first && first.line === undefined) {
         spans = [{ ...first, from: end.offset, line: end.line }];
         if (end.offset >= first.to) continue;
-        if (result.cuts[0]?.[0]?.offset !== end.offset)
+        if (result.spans[0]?.cuts[0]?.offset !== end.offset)
           result = present((await inspector([inspectionOf(dialect, spans)]))[0]);
       }
-      surveyed.columns.push(...result.columns);
-      for (const [i, span] of spans.entries()) {
-        const cuts = present(result.cuts[i]);
-        for (const counted of between(span, cuts)) surveyed.spans.push(counted);
-        end = { offset: present(cuts.at(-1)).offset, line: present(span.line) + present(cuts.at(-1)).lines };
-      }
+      addFindings(surveyed, spans, result);
+      const last = present(result.spans.at(-1)?.cuts.at(-1));
+      end = { offset: last.offset, line: present(spans.at(-1)?.line) + last.lines };
+      isLined &&= result.isLined === true;
     }
-    return surveyed;
+    return isLined && dialect.format === 'jsonl' ? { ...surveyed, dialect: { ...dialect, isLined } } : surveyed;
   });
+}
+
+function addFindings(surveyed: Surveyed, spans: readonly Span[], { columns, spans: found }: Inspected): void {
+  for (const column of columns) {
+    const span = column.stray && spans[column.stray.span];
+    const strayAt = span && `${span.file.uri}, line ${present(span.line) + present(column.stray).line}`;
+    surveyed.columns.push({ ...column, strayAt });
+  }
+  for (const [i, span] of spans.entries()) {
+    const own = present(found[i]);
+    const { uri } = span.file;
+    for (const counted of between(span, own)) surveyed.spans.push(counted);
+    surveyed.dropped += own.dropped;
+    for (const bad of [own.bad ?? [], own.misfits ?? []].flat().sort((a, b) => a.line - b.line)) {
+      const { count = 0, first = `${uri}, line ${present(span.line) + bad.line}: ${bad.cause}` } =
+        surveyed.skipped.get(uri) ?? {};
+      surveyed.skipped.set(uri, { count: count + bad.count, first });
+    }
+  }
 }
 
 /** Small files share an inspection, and a large one gets several. */
@@ -91,12 +123,13 @@ function batches(spans: readonly Span[], stretchBytes: number): Span[][] {
   return all;
 }
 
-function between(span: Span, all: readonly Cut[]): CountedSpan[] {
+function between(span: Span, { cuts: all, bad, misfits }: SpanFindings): CountedSpan[] {
   const cuts = span.to === WHOLE ? [present(all[0]), present(all.at(-1))] : all;
   return cuts.slice(1).flatMap((to, i) => {
     const from = present(cuts[i]);
     const rows = to.rows - from.rows;
-    return rows > 0
+    // A file of nothing but bad rows still needs a piece, by which they are counted.
+    return rows > 0 || (bad && i === 0)
       ? [
           {
             ...span,
@@ -104,6 +137,7 @@ function between(span: Span, all: readonly Cut[]): CountedSpan[] {
             to: span.to === WHOLE ? WHOLE : to.offset,
             line: present(span.line) + from.lines,
             rows,
+            isEstimated: misfits && true,
           },
         ]
       : [];

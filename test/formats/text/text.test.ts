@@ -19,7 +19,7 @@ async function read(content, { format = 'csv', stretchBytes, splitSize, ...optio
   const table = await openText(
     { name: 't', uri, files: [await store.head(uri)], options, store, database, splitSize },
     format,
-    stretchBytes,
+    { stretchBytes },
   );
   const columns = table.fields.map((field, id) => ({ kind: 'column', id, ...field }));
   const rows = [];

@@ -1,0 +1,124 @@
+// Reading text as the types that the user has declared.
+import { uniqueBy } from '../../common/lists.js';
+import { foldName, quoteList, quoteText } from '../../common/quote.js';
+import { isInteger, isNumeric, replaceTypes, shapeOf } from '../../plan/types.js';
+import type { ReadOptions } from '../read-options.js';
+import type { Field } from '../table.js';
+import type { Dialect, Span } from './dialect.js';
+import { LINES_PER_SPAN, type Normalizing, normalize, type Scanned } from './normalize.js';
+import { READINGS } from './readings.js';
+import { type Records, recordsOf } from './records.js';
+
+export type Declared = Pick<Field, 'name' | 'type'>;
+
+/** `textOf` is undefined for a column that the files lack. */
+export type DeclaredRecords = Readonly<{
+  scanned: Scanned[];
+  from: string;
+  textOf(column: Declared): string | undefined;
+}>;
+
+/** Normalizes some spans, and finds the declared columns in them, in whatever case they are spelt. */
+export async function declaredRecords(
+  spans: readonly Span[],
+  path: string,
+  columns: readonly Declared[],
+  normalizing: Normalizing & Readonly<{ marker?: string }>,
+): Promise<DeclaredRecords> {
+  const { dialect, marker, isNumbered = false } = normalizing;
+  const found = new Set(dialect.format === 'csv' ? dialect.names : columns.map(({ name }) => name));
+  const others = dialect.format === 'jsonl' ? otherSpellings([...found]) : undefined;
+  const onRecords = (records: Buffer) => {
+    for (const [, key = ''] of others ? records.toString('latin1').matchAll(others) : [])
+      found.add(Buffer.from(key, 'latin1').toString());
+  };
+  const keepsDigits = columns.some(({ type }) => type.includes('DECIMAL'));
+  const scanned = await normalize(spans, path, { ...normalizing, keepsDigits, onRecords });
+  const longest = Math.max(...scanned.map((each) => each.longest));
+  const records: Records = recordsOf(
+    { path, dialect, longest, isNumbered, marker },
+    new Map([...found].map((name) => [name, 'VARCHAR'])),
+  );
+  const spellings = new Map<string, string[]>();
+  for (const name of found) spellings.set(foldName(name), [...(spellings.get(foldName(name)) ?? []), name]);
+  const textOf = ({ name }: Declared) => {
+    const values = spellings.get(foldName(name))?.map(records.sqlFor);
+    return values && values.length > 1 ? `coalesce(${values.join(', ')})` : values?.[0];
+  };
+  return { scanned, from: records.from, textOf };
+}
+
+/** Matches a JSON key that is one of these names in another case. */
+function otherSpellings(names: readonly string[]): RegExp | undefined {
+  const cased = uniqueBy(names, foldName).filter((name) => /[a-z]/i.test(name));
+  const literal = (name: string) =>
+    Buffer.from(name)
+      .toString('latin1')
+      .replace(/[^a-z\d]/gi, (sign) => `[${/[\]\\^]/.test(sign) ? '\\' : ''}${sign}]`);
+  const anyCase = (name: string) =>
+    literal(name).replace(/[a-z]/gi, (letter) => `[${letter.toLowerCase()}${letter.toUpperCase()}]`);
+  const each = cased.map((name) => `(?!${literal(name)}")${anyCase(name)}`);
+  return each.length > 0 ? new RegExp(`"(${each.join('|')})"\\s*:`, 'g') : undefined;
+}
+
+export const fromJson = (text: string, type: string) => `json_transform(${text}, ${quoteText(JSON.stringify(type))})`;
+
+/** SQL for text as a declared type, which is null if it is not one. DuckDB's own cast would round 2.5 to an integer. */
+export function declaredValue(given: string, type: string, dialect: Dialect, { decimal, dates }: ReadOptions): string {
+  if (type === 'VARCHAR') return given;
+  const [text, cast] = [`trim(${given})`, `TRY_CAST(${given} AS ${type})`];
+  if (dialect.format === 'jsonl' && shapeOf(type).kind !== 'scalar') {
+    const asText = replaceTypes(type, (inner) => (shapeOf(inner).kind === 'scalar' ? 'VARCHAR' : undefined));
+    const nullsIn = (as: string) => `len(regexp_extract_all(to_json(${fromJson(text, as)}), '[:,\\[]null'))`;
+    return `CASE WHEN json_valid(${text}) THEN CASE WHEN ${nullsIn(type)} = ${nullsIn(asText)} THEN ${fromJson(text, type)} END END`;
+  }
+  // The first branch of each is the quick one, for the usual spelling.
+  const number = decimal === ',' && isNumeric(type) ? `replace(replace(${text}, '.', ''), ',', '.')` : text;
+  if (isInteger(type))
+    return `CASE WHEN CAST(${cast} AS VARCHAR) = ${given} THEN ${cast}
+      WHEN regexp_full_match(${number}, '[-+]?\\d+(\\.0*)?') THEN TRY_CAST(${number} AS ${type}) END`;
+  if (isNumeric(type)) return number === text ? cast : `TRY_CAST(${number} AS ${type})`;
+  if (!/^(DATE|TIMESTAMP)/.test(type)) return `TRY_CAST(${text} AS ${type})`;
+  const spelled = dates ? READINGS[`${dates}Timestamp`].value(text) : 'NULL';
+  const named = `CASE WHEN regexp_full_match(${text}, ${quoteText(READINGS.plainTimestamp.pattern)}) THEN ${READINGS.plainTimestamp.value(text)} END`;
+  return `CASE WHEN ${given} LIKE '____-__-__%' THEN ${cast}
+    WHEN regexp_matches(${text}, '^(\\d{4,}-|-?infinity)') THEN TRY_CAST(${text} AS ${type})
+    ELSE CAST(coalesce(${named}, ${spelled}) AS ${type}) END`;
+}
+
+/** SQL for why a record does not fit the columns, which is null if it does. */
+export function misfitSql(
+  columns: readonly Declared[],
+  records: DeclaredRecords,
+  dialect: Dialect,
+  options: ReadOptions,
+): string {
+  const branches = columns.flatMap((column) => {
+    const text = records.textOf(column);
+    if (text === undefined || column.type === 'VARCHAR') return [];
+    return `WHEN ${declaredValue(text, column.type, dialect, options)} IS NULL AND trim(${text}) <> '' THEN ${complaintSql(text, column)}`;
+  });
+  return branches.length > 0 ? `CASE ${branches.join(' ')} END` : 'NULL::VARCHAR';
+}
+
+function complaintSql(text: string, { name, type }: Declared): string {
+  return `${quoteText(`column "${name}": "`)} || left(${text}, 100) || ${quoteText(`" is not a valid ${type}`)}`;
+}
+
+/** Like `declaredValue`, but a value that does not fit is an error, which says where it is if the records are numbered. */
+export function checkedValue(
+  text: string,
+  column: Declared,
+  { table, dialect, options }: Readonly<{ table: string; dialect: Dialect; options: ReadOptions }>,
+  numbered: readonly Span[] | undefined,
+): string {
+  if (column.type === 'VARCHAR') return text;
+  const option = /^(DATE|TIMESTAMP)/.test(column.type) ? 'dates=dmy, dates=mdy' : 'null=…, decimal=,';
+  const place = numbered
+    ? `${quoteList(numbered.map(({ file }) => file.uri))}[line // ${LINES_PER_SPAN} + 1] || ', line ' || line % ${LINES_PER_SPAN}`
+    : quoteText(`table ${table}`);
+  const wayOut = quoteText(`; correct the value or the schema, or add --read ${table}.${option} or badRows=skip`);
+  const complaint = `'cannot read ' || ${place} || ', ' || ${complaintSql(text, column)} || ${wayOut}`;
+  const value = declaredValue(text, column.type, dialect, options);
+  return `coalesce(${value}, CASE WHEN trim(${text}) <> '' THEN error(${complaint}) END)`;
+}
