@@ -94,7 +94,7 @@ const useParquet: Adviser = (stage) =>
     .filter(({ stored }) => stored && stored.bytes >= MIN_TEXT_BYTES && ['csv', 'jsonl'].includes(stored.format ?? ''))
     .map(({ table }) => ({
       title: 'Keep this table as Parquet',
-      text: `Every query reads all of the text of \`${table}\`, twice. Write it once with \`--out\`, and later ones read only the columns that they use.`,
+      text: `Every query reads all of the text of \`${table}\`, and twice unless its schema is declared. Write it once with \`--out\`, and later ones read only the columns that they use.`,
     }));
 
 const evenOut: Adviser = (stage, { record: { settings } }) => {

@@ -6,9 +6,10 @@ import { clamp, KB, MB } from '../../common/numbers.js';
 import type { ObjectInfo, ObjectStore } from '../../store/object-store.js';
 import { type Span, WHOLE } from './dialect.js';
 import { iconv, isAsciiSafe } from './encoding.js';
+import { bufferOf, giveBack } from './window.js';
 
 const MIN_READ = 64 * KB;
-const MAX_READ = 4 * MB;
+const MAX_READ = 3 * MB;
 
 /** What reading a file has shown so far. */
 export type Meter = { fetched: number; isCompressed?: boolean };
@@ -18,19 +19,20 @@ function compressionOf(head: Buffer): 'gzip' | 'zstd' | undefined {
   return magic.startsWith('1f8b') ? 'gzip' : magic === '28b52ffd' ? 'zstd' : undefined;
 }
 
-/** Reads up to `to`, and past it in growing steps, since the last record may end anywhere. */
+/** Reads up to `to`, and past it in growing steps, since the last record may end anywhere. Each chunk may overwrite `into`. */
 async function* storedBytes(
   store: ObjectStore,
   file: ObjectInfo,
   from: number,
   to: number,
   meter: Meter,
+  into?: Buffer,
 ): AsyncGenerator<Buffer> {
   for (let offset = from; offset < file.size; ) {
     const wanted = offset < to ? Math.min(MAX_READ, to - offset + 1) : clamp(offset - to, MIN_READ, MAX_READ);
     const length = Math.min(wanted, file.size - offset);
     meter.fetched += length;
-    yield await store.read(file.uri, { range: { offset, length }, etag: file.etag });
+    yield await store.read(file.uri, { range: { offset, length }, etag: file.etag, into });
     offset += length;
   }
 }
@@ -96,13 +98,20 @@ export async function* transcoded(
   yield Buffer.from(decoder.end() ?? '');
 }
 
-/** The bytes from a span's start on, in an encoding in which ASCII characters are single bytes. */
+/** The bytes from a span's start on, in an encoding in which ASCII characters are single bytes. A chunk lasts until the next. */
 export async function* spanBytes(
   store: ObjectStore,
   { file, encoding, from, to }: Span,
   meter: Meter,
 ): AsyncGenerator<Buffer> {
-  if (to !== WHOLE) return yield* storedBytes(store, file, from, to, meter);
+  if (to !== WHOLE) {
+    const into = bufferOf(Math.min(MAX_READ, file.size - from));
+    try {
+      return yield* storedBytes(store, file, from, to, meter, into);
+    } finally {
+      giveBack(into);
+    }
+  }
   let skip = from;
   for await (const chunk of transcoded(plainBytes(store, file, meter), encoding)) {
     if (skip < chunk.length) yield chunk.subarray(skip);

@@ -1,5 +1,6 @@
 import type { CsvDialect } from './dialect.js';
 import type { Evidence } from './evidence.js';
+import { countLines, csvLine, FamiliarLines } from './familiar.js';
 import { afterBreak, CR, LF, Scanner, type ScanOptions, SPACE, TAB, TextFault } from './scanner.js';
 
 /** The quote of the plain form. Text hardly ever holds it, so a field with a stray `"` needs no quoting. */
@@ -17,6 +18,9 @@ export class CsvScanner extends Scanner {
   /** Where the field that was last copied ends in the output, and the line breaks that have been met inside fields. */
   private to = 0;
   private breaks = 0;
+  private readonly familiar = new FamiliarLines(() =>
+    this.options.numbered ? undefined : csvLine(this.dialect, this.columns),
+  );
 
   /** A numbered record ends with one more field. `columns` are shown each value. */
   constructor(
@@ -72,6 +76,21 @@ export class CsvScanner extends Scanner {
     else if (fields > 1 || filled > 0) this.dropped++;
     this.lines += this.breaks + 1;
     return next;
+  }
+
+  passFamiliar(bytes: Buffer, start: number, end: number): number {
+    const run = this.familiar.at(bytes, start, end);
+    if (run === '') return start;
+    if (this.columns.length === 0) {
+      const out = this.reserve(run.length);
+      bytes.copy(out, this.written, start, start + run.length);
+      for (let at = run.indexOf('"'); at >= 0; at = run.indexOf('"', at + 1)) out[this.written + at] = PLAIN_QUOTE;
+      this.written += run.length;
+    }
+    const count = countLines(run);
+    this.lines += count;
+    this.rows += count;
+    return start + run.length;
   }
 
   /** Copies a field from its opening quote. Returns where it ends, or -1 if more bytes are needed. */

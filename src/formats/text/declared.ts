@@ -1,20 +1,23 @@
 // Reading text as the types that the user has declared.
-import { uniqueBy } from '../../common/lists.js';
+import { present } from '../../common/errors.js';
+import { groupBy } from '../../common/lists.js';
 import { foldName, quoteList, quoteText } from '../../common/quote.js';
 import { isInteger, isNumeric, replaceTypes, shapeOf } from '../../plan/types.js';
 import type { ReadOptions } from '../read-options.js';
 import type { Field } from '../table.js';
 import type { Dialect, Span } from './dialect.js';
+import { KeyWatch } from './key-watch.js';
 import { LINES_PER_SPAN, type Normalizing, normalize, type Scanned } from './normalize.js';
 import { READINGS } from './readings.js';
-import { type Records, recordsOf } from './records.js';
+import { readsTypes, recordsOf } from './records.js';
 
 export type Declared = Pick<Field, 'name' | 'type'>;
 
-/** `textOf` is undefined for a column that the files lack. */
+/** `textOf` is undefined for a column that the files lack. `typed` has those that it gives as their own type, and not as text. */
 export type DeclaredRecords = Readonly<{
   scanned: Scanned[];
   from: string;
+  typed: ReadonlySet<Declared>;
   textOf(column: Declared): string | undefined;
 }>;
 
@@ -23,42 +26,27 @@ export async function declaredRecords(
   spans: readonly Span[],
   path: string,
   columns: readonly Declared[],
-  normalizing: Normalizing & Readonly<{ marker?: string }>,
+  normalizing: Normalizing & Readonly<{ marker?: string; mayType?: boolean }>,
 ): Promise<DeclaredRecords> {
   const { dialect, marker, isNumbered = false } = normalizing;
-  const found = new Set(dialect.format === 'csv' ? dialect.names : columns.map(({ name }) => name));
-  const others = dialect.format === 'jsonl' ? otherSpellings([...found]) : undefined;
-  const onRecords = (records: Buffer) => {
-    for (const [, key = ''] of others ? records.toString('latin1').matchAll(others) : [])
-      found.add(Buffer.from(key, 'latin1').toString());
-  };
+  const keys = dialect.format === 'jsonl' ? new KeyWatch(columns) : undefined;
   const keepsDigits = columns.some(({ type }) => type.includes('DECIMAL'));
-  const scanned = await normalize(spans, path, { ...normalizing, keepsDigits, onRecords });
-  const longest = Math.max(...scanned.map((each) => each.longest));
-  const records: Records = recordsOf(
-    { path, dialect, longest, isNumbered, marker },
-    new Map([...found].map((name) => [name, 'VARCHAR'])),
-  );
-  const spellings = new Map<string, string[]>();
-  for (const name of found) spellings.set(foldName(name), [...(spellings.get(foldName(name)) ?? []), name]);
+  const scanned = await normalize(spans, path, {
+    ...normalizing,
+    keepsDigits,
+    onRecords: (records) => keys?.see(records),
+  });
+  const names = dialect.format === 'csv' ? dialect.names : [...present(keys).spellings];
+  const file = { path, dialect, longest: Math.max(...scanned.map((each) => each.longest)), isNumbered, marker };
+  const typed = new Set(normalizing.mayType && readsTypes(file, names) ? keys?.plainNumbers : []);
+  const types = new Map([...typed].map(({ name, type }) => [name, type]));
+  const records = recordsOf(file, new Map(names.map((name) => [name, types.get(name) ?? 'VARCHAR'])));
+  const spellings = groupBy(names, foldName);
   const textOf = ({ name }: Declared) => {
     const values = spellings.get(foldName(name))?.map(records.sqlFor);
     return values && values.length > 1 ? `coalesce(${values.join(', ')})` : values?.[0];
   };
-  return { scanned, from: records.from, textOf };
-}
-
-/** Matches a JSON key that is one of these names in another case. */
-function otherSpellings(names: readonly string[]): RegExp | undefined {
-  const cased = uniqueBy(names, foldName).filter((name) => /[a-z]/i.test(name));
-  const literal = (name: string) =>
-    Buffer.from(name)
-      .toString('latin1')
-      .replace(/[^a-z\d]/gi, (sign) => `[${/[\]\\^]/.test(sign) ? '\\' : ''}${sign}]`);
-  const anyCase = (name: string) =>
-    literal(name).replace(/[a-z]/gi, (letter) => `[${letter.toLowerCase()}${letter.toUpperCase()}]`);
-  const each = cased.map((name) => `(?!${literal(name)}")${anyCase(name)}`);
-  return each.length > 0 ? new RegExp(`"(${each.join('|')})"\\s*:`, 'g') : undefined;
+  return { scanned, from: records.from, typed, textOf };
 }
 
 export const fromJson = (text: string, type: string) => `json_transform(${text}, ${quoteText(JSON.stringify(type))})`;

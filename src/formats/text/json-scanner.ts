@@ -1,4 +1,5 @@
 import type { JsonDialect } from './dialect.js';
+import { countLines, FamiliarLines, jsonLine } from './familiar.js';
 import type { Shape } from './json-shape.js';
 import { CLOSE_LIST, COMMA, INCOMPLETE, INVALID, JsonWalker, OPEN, OPEN_LIST } from './json-walker.js';
 import { CR, LF, Scanner, type ScanOptions, SPACE, TextFault } from './scanner.js';
@@ -14,6 +15,10 @@ export class JsonScanner extends Scanner {
   private lineOfLast = -1;
   /** Lines that are in the plain form already, and are yet to be copied out together. */
   private run: { bytes: Buffer; from: number; to: number } = { bytes: Buffer.alloc(0), from: 0, to: 0 };
+  private readonly familiar = new FamiliarLines(() => {
+    const { shape, options } = this;
+    return shape && !options.numbered && !options.keepsDigits ? jsonLine(shape) : undefined;
+  });
 
   /** A numbered object is copied out as a list of its line and itself. `shape` is shown each object. */
   constructor(
@@ -38,6 +43,16 @@ export class JsonScanner extends Scanner {
         'format=… or badRows=skip',
       );
     return start + 1;
+  }
+
+  passFamiliar(bytes: Buffer, start: number, end: number): number {
+    const run = this.lines > this.lineOfLast ? this.familiar.at(bytes, start, end) : '';
+    if (run === '') return start;
+    const count = countLines(run);
+    this.keep(bytes, start, start + run.length);
+    this.lines += count;
+    this.rows += count;
+    return start + run.length;
   }
 
   override end(): void {

@@ -69,7 +69,7 @@ export class Member {
   constructor(
     readonly key: string,
     readonly place: number,
-    private readonly spelling: Buffer,
+    readonly spelling: Buffer,
     inquiry?: Inquiry,
     twin?: Member,
   ) {

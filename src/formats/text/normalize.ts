@@ -9,6 +9,7 @@ import type { Dialect, Span } from './dialect.js';
 import { toUtf8 } from './encoding.js';
 import { type JsonOptions, JsonScanner } from './json-scanner.js';
 import { afterBreak, type BadRows, CR, LF, type Scanner, TextFault } from './scanner.js';
+import { windowsOn } from './window.js';
 
 /** In CSV, a longer record is more likely a quote that is not closed. */
 export const MAX_RECORD_BYTES = { csv: 8 * MB, jsonl: 256 * MB };
@@ -69,20 +70,6 @@ export async function normalize(
   }
 }
 
-/** Ends with undefined. A record that needs more bytes is scanned again, so it then gets `atLeast()` of them. */
-async function* inBatches(chunks: AsyncIterable<Buffer>, atLeast: () => number): AsyncGenerator<Buffer[] | undefined> {
-  let [batch, length]: [Buffer[], number] = [[], 0];
-  for await (const chunk of chunks) {
-    batch.push(chunk);
-    length += chunk.length;
-    if (length < atLeast()) continue;
-    yield batch;
-    [batch, length] = [[], 0];
-  }
-  if (length > 0) yield batch;
-  yield undefined;
-}
-
 async function scanSpan(
   span: Span,
   index: number,
@@ -102,9 +89,7 @@ async function scanSpan(
   const cut = () => cuts.push({ offset: place.base + place.at, rows: scanner.rows, lines: scanner.lines });
   try {
     const left = () => place.bytes.length - place.at;
-    for await (const batch of inBatches(spanBytes(store, { ...span, from }, meter), left)) {
-      const [isLast, pieces] = [batch === undefined, [place.bytes.subarray(place.at), ...(batch ?? [])]];
-      const bytes = left() === 0 && pieces.length === 2 ? (pieces[1] as Buffer) : Buffer.concat(pieces);
+    for await (const { bytes, isLast } of windowsOn(spanBytes(store, { ...span, from }, meter), left)) {
       Object.assign(place, { bytes, base: place.base + place.at, at: 0, last: -1 });
       if (cuts.length === 0 && span.line === undefined) {
         place.at = isProvisional ? bytes.indexOf(LF) + 1 || bytes.length : guessStart(dialect, bytes);
@@ -131,6 +116,8 @@ async function scanSpan(
     }
   } catch (error) {
     throw error instanceof TextFault ? faultIn(table, span.file.uri, line + scanner.lines, error) : error;
+  } finally {
+    scanner.release();
   }
   cut();
   return { cuts, fetched: meter.fetched, longest: place.longest, dropped: scanner.dropped, bad: scanner.bad };
@@ -145,6 +132,8 @@ function scanUntil(scanner: Scanner, place: Place, until: number, isLast: boolea
   const end = Math.min(bytes.length, until - place.base);
   let { at, last, longest } = place;
   while (at < end) {
+    at = scanner.passFamiliar(bytes, at, end);
+    const { lines } = scanner;
     let next: number;
     try {
       next = scanner.next(bytes, at, isLast);
@@ -156,7 +145,10 @@ function scanUntil(scanner: Scanner, place: Place, until: number, isLast: boolea
     }
     if (next < 0) break;
     if (next - at > longest) longest = next - at;
-    if (longest > limit) throw tooLong(limit);
+    if (longest > limit) {
+      scanner.lines = lines;
+      throw tooLong(limit);
+    }
     last = at;
     at = next;
   }

@@ -16,6 +16,24 @@ const DATE = PLAIN_TIMESTAMP | bitsOf('date', 'plainDate');
 const BOOLEAN = bitsOf('boolean');
 const DAYS = [0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 
+const DAY = String.raw`(?:1[7-9]|2[01])\d\d-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)`;
+const CLOCK = String.raw`(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d`;
+
+/**
+ * The same as expressions: whatever matches one has at least its mask. `json` is its kind as a number there. No text may
+ * match two, or a line that fails would be tried in very many ways.
+ */
+export const SPELLINGS: readonly Readonly<{ pattern: string; mask: number; json?: 'BIGINT' | 'LONG' | 'DOUBLE' }>[] = [
+  { pattern: String.raw`-?(?:0|[1-9]\d{0,14})`, mask: SHORT_INTEGER, json: 'BIGINT' },
+  { pattern: String.raw`-?[1-9]\d{15,16}`, mask: LONG_INTEGER, json: 'LONG' },
+  { pattern: String.raw`-?(?:0|[1-9]\d{0,14})\.\d{1,20}`, mask: FRACTION, json: 'DOUBLE' },
+  { pattern: DAY, mask: DATE },
+  { pattern: `${DAY} ${CLOCK}`, mask: PLAIN_TIMESTAMP },
+  { pattern: String.raw`${DAY}(?:T${CLOCK}|[ T]${CLOCK}\.\d{1,6})`, mask: TIMESTAMP },
+  { pattern: String.raw`${DAY}[ T]${CLOCK}(?:\.\d{1,6})?Z`, mask: INSTANT },
+  { pattern: '(?:true|false)', mask: BOOLEAN },
+];
+
 /** The readings that fit the value from `from` to `to`, or `UNKNOWN`. */
 export function quickMask(bytes: Buffer, from: number, to: number, hasMarkers: boolean): number {
   if (from === to) return ALL_BITS;

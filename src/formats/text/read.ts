@@ -53,12 +53,20 @@ async function readDeclared(run: Run, columns: readonly Column[], file: string, 
   const { table, dialect, options, checks } = first;
   const skipsBad = options.badRows === 'skip';
   const isNumbered = !skipsBad && !first.isProvisional;
-  const normalizing = { table, dialect, store, skipsBad, isNumbered, marker: options.null };
+  const normalizing = {
+    table,
+    dialect,
+    store,
+    skipsBad,
+    isNumbered,
+    marker: options.null,
+    mayType: first.isProvisional && !options.decimal,
+  };
   const records = await declaredRecords(run, file, checks ?? columns, normalizing);
   const sqlOf = (index: number) => {
     const column = present(columns[index]);
     const text = records.textOf(column);
-    if (text === undefined) return undefined;
+    if (text === undefined || records.typed.has(column)) return text;
     return skipsBad
       ? declaredValue(text, column.type, dialect, options)
       : checkedValue(text, column, first, isNumbered ? run : undefined);

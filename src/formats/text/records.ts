@@ -17,6 +17,12 @@ export type Normalized = Readonly<{
 /** `from` also has `line`, if the records are numbered. */
 export type Records = Readonly<{ from: string; sqlFor(name: string): string }>;
 
+/** DuckDB's typed JSON reader is the quicker, but takes no key twice and none that is empty. */
+export function readsTypes({ dialect, isNumbered }: Normalized, keys: readonly string[]): boolean {
+  const isPlain = keys.length > 0 && !keys.includes('') && distinctNames(keys).every((name, i) => name === keys[i]);
+  return dialect.format === 'jsonl' && dialect.isLined === true && isPlain && !isNumbered;
+}
+
 /** `wanted` has the names to read. A value is text, though in JSON it may have the type that it is wanted as. */
 export function recordsOf(file: Normalized, wanted: ReadonlyMap<string, string>): Records {
   const { path, dialect, longest, isNumbered } = file;
@@ -24,9 +30,7 @@ export function recordsOf(file: Normalized, wanted: ReadonlyMap<string, string>)
   const keys = [...wanted.keys()];
   const places = new Map(keys.map((key, i) => [key, i]));
   const options = `${quoteText(path)}, format = 'newline_delimited', hive_partitioning = false, maximum_object_size = ${Math.max(2 * MB, 2 * longest)}`;
-  // DuckDB's typed reader is the quicker, but takes no key twice and none that is empty.
-  const isPlain = keys.length > 0 && !wanted.has('') && distinctNames(keys).every((name, i) => name === keys[i]);
-  if (dialect.isLined && isPlain && !isNumbered) {
+  if (readsTypes(file, keys)) {
     const columns = [...wanted].map(([key, type]) => `${quoteText(key)}: ${quoteText(type)}`);
     return {
       from: `read_json(${options}, columns = {${columns.join(', ')}}) AS fields(${keys.map((_, i) => `f${i}`).join(', ')})`,

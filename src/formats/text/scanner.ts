@@ -1,3 +1,5 @@
+import { bufferOf, giveBack } from './window.js';
+
 export const [TAB, LF, CR, SPACE] = [9, 10, 13, 32];
 
 /** A fault in the text. Whoever knows the file and the line adds them. `option` is the read option that may settle it. */
@@ -30,13 +32,16 @@ export abstract class Scanner {
   /** Lines that held something and were no rows: comments, repeated headers, and rows of empty fields. */
   dropped = 0;
   bad?: BadRows;
-  protected out = Buffer.alloc(0);
+  protected out: Buffer = Buffer.alloc(0);
   protected written = 0;
 
   constructor(protected readonly options: ScanOptions = {}) {}
 
   /** Passes one record, or what lies between two. Returns where the next starts, or -1 if more bytes are needed. */
   abstract next(bytes: Buffer, start: number, isLast: boolean): number;
+
+  /** Passes any run of familiar lines from `start` on that ends before `end`, and returns where it ends. */
+  abstract passFamiliar(bytes: Buffer, start: number, end: number): number;
 
   /** Where scanning goes on after a record with no telling where it ends, or -1 if more bytes are needed. */
   protected abstract resumeAfter(bytes: Buffer, start: number, isLast: boolean, fault: TextFault): number;
@@ -62,6 +67,11 @@ export abstract class Scanner {
     return taken;
   }
 
+  /** The scanner cannot be used afterwards. */
+  release(): void {
+    giveBack(this.out);
+  }
+
   protected reject(fault: TextFault): void {
     if (!this.options.skipsBad) throw fault;
     const { count = 0, line = this.lines, cause = fault.message } = this.bad ?? {};
@@ -71,8 +81,9 @@ export abstract class Scanner {
   /** Makes room for a record of up to this many bytes. */
   protected reserve(length: number): Buffer {
     if (this.written + length > this.out.length) {
-      const larger = Buffer.allocUnsafeSlow(Math.ceil(1.5 * (this.written + length)));
+      const larger = bufferOf(this.written + length);
       this.out.copy(larger, 0, 0, this.written);
+      giveBack(this.out);
       this.out = larger;
     }
     return this.out;
