@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { checkCatalog } from '../src/catalogs/address.js';
 import { QueryError } from '../src/common/errors.js';
 import { parseSize } from '../src/common/numbers.js';
 import { destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
@@ -17,10 +18,14 @@ const locations = z.union([z.string(), z.array(z.string())]);
 
 const schema = z.strictObject({
   query: z.string(),
+  catalog: z.optional(z.string()),
   tables: z._default(
     z.record(
       z.string(),
-      z.union([locations, z.catchall(z.object({ uri: locations }), z.union([z.string(), z.boolean(), z.number()]))]),
+      z.union([
+        locations,
+        z.catchall(z.object({ uri: z.optional(locations) }), z.union([z.string(), z.boolean(), z.number()])),
+      ]),
     ),
     {},
   ),
@@ -71,15 +76,17 @@ function inS3(location: string): string {
 
 /** The job that an execution's plain JSON input asks for. */
 export function requestFrom(input: unknown): JobRequest {
-  const { query, tables, output, settings = {} } = parseEvent(schema, input);
+  const { query, catalog, tables, output, settings = {} } = parseEvent(schema, input);
   const sources = Object.entries(tables).map(([name, table]): [string, TableSource] => {
     const { uri, ...read } = typeof table === 'string' || Array.isArray(table) ? { uri: table } : table;
     const options = Object.entries(read).map(([key, value]) => parseReadOption(key, String(value)));
-    return [name, sourceAt([uri].flat().map(inS3), Object.assign({}, ...options))];
+    if (uri === undefined && catalog) return [name, { uri: name, catalog, options: Object.assign({}, ...options) }];
+    return [name, sourceAt([uri ?? []].flat().map(inS3), Object.assign({}, ...options))];
   });
   const { uri, compression, ...options } = typeof output === 'string' ? { uri: output } : output;
   return {
     ...sqlRequest(query, new Map(sources)),
+    catalog: catalog && checkCatalog(catalog),
     settings: withDefaults(settings, deployedWorkers()),
     destination: destinationAt(inS3(uri), { ...options, ...parseWriteOptions({ ...options, compression }) }),
     runner: 'stepfunctions',

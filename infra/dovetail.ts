@@ -8,6 +8,7 @@ import { Construct } from 'constructs';
 import { VERSION } from '../src/common/version.js';
 import { allow, type Buckets, grantCoordinator, grantMapper, grantReducer } from './access.js';
 import { handlerCode } from './bundle.js';
+import { type Catalogs, catalogsOf, grantLookUp, grantTableFiles } from './catalogs.js';
 import { type Functions, jobLoop } from './job-loop.js';
 
 export interface DovetailProps {
@@ -21,6 +22,16 @@ export interface DovetailProps {
    * @default - only `results/` in the work bucket
    */
   readonly destinations?: readonly s3.IBucket[];
+  /**
+   * The names of the Glue databases whose tables queries may read. The buckets of their files go in `sources`.
+   * @default - none
+   */
+  readonly databases?: readonly string[];
+  /**
+   * The ARNs of the S3 table buckets whose tables queries may read.
+   * @default - none
+   */
+  readonly tableBuckets?: readonly string[];
   /**
    * How many tasks of one job run at once. A new account may run 10 functions at once.
    * @default 10
@@ -58,6 +69,7 @@ export class Dovetail extends Construct {
   /** Plans, advances and commits the state machine's jobs. */
   readonly coordinator: lambda.IFunction;
   private readonly buckets: Buckets;
+  private readonly catalogs: Catalogs;
 
   constructor(scope: Construct, id: string, props: DovetailProps = {}) {
     super(scope, id);
@@ -68,6 +80,7 @@ export class Dovetail extends Construct {
 
     this.workBucket = workBucket(this, inRange('scratchRetention in days', scratchDays, 1, RECORD_DAYS));
     this.buckets = { work: this.workBucket, sources, destinations };
+    this.catalogs = catalogsOf(this, props.databases, props.tableBuckets);
     const store = `s3://${this.workBucket.bucketName}`;
 
     const shared = { code: handlerCode(architecture), architecture, memorySize: workerMemoryMb };
@@ -78,7 +91,8 @@ export class Dovetail extends Construct {
     this.coordinator = handler(this, 'Coordinator', { ...shared, environment: { ...environment, ...sizes } });
     grantMapper(this.mapper, this.buckets);
     grantReducer(this.reducer, this.buckets);
-    grantCoordinator(this.coordinator, this.buckets);
+    grantTableFiles(this.mapper, this.catalogs);
+    this.grantPlanning(this.coordinator);
 
     this.stateMachine = stateMachine(this, this, workers);
     allow(this.stateMachine, ['s3:GetObject'], [this.workBucket.arnForObjects('scratch/*')]);
@@ -111,11 +125,18 @@ export class Dovetail extends Construct {
       resource: 'stack',
       resourceName: `${stack.stackName}/*`,
     });
-    return grantCoordinator(grantee, this.buckets)
+    return this.grantPlanning(grantee)
       .combine(allow(grantee, ['lambda:InvokeFunction'], functions))
       .combine(this.stateMachine.grantStartExecution(grantee))
       .combine(this.stateMachine.grantExecution(grantee, 'states:DescribeExecution', 'states:StopExecution'))
       .combine(allow(grantee, ['cloudformation:DescribeStacks'], [stackArn]));
+  }
+
+  private grantPlanning(grantee: iam.IGrantable): iam.Grant {
+    return grantLookUp(grantee, this.catalogs).reduce(
+      (all, grant) => all.combine(grant),
+      grantCoordinator(grantee, this.buckets),
+    );
   }
 }
 

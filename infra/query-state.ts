@@ -4,7 +4,8 @@ import type { Construct } from 'constructs';
 import type { Dovetail } from './dovetail.js';
 
 type Table = Readonly<{
-  uri: string | readonly string[];
+  /** Left out for a table in the catalog. */
+  uri?: string | readonly string[];
   format?: string;
   header?: boolean;
   delimiter?: string;
@@ -18,6 +19,11 @@ type Table = Readonly<{
   schema?: string;
   badRows?: string;
   filename?: string;
+  version?: string | number;
+  asOf?: string;
+  ref?: string;
+  moved?: boolean;
+  outside?: boolean;
 }>;
 type Output = Readonly<{
   uri: string;
@@ -45,8 +51,16 @@ export interface DovetailQueryProps extends Omit<sfn.TaskStateBaseProps, 'integr
   readonly dovetail: Dovetail;
   /** The SQL. */
   readonly query: string;
-  /** Each table's `s3://` file, folder or glob, or a list of them, alone or with the options of `--read`. */
-  readonly tables: Readonly<Record<string, string | readonly string[] | Table>>;
+  /**
+   * Where `db.table` is looked up: `glue`, the ARN of a table bucket, or the URL of an Iceberg REST catalog.
+   * @default - none
+   */
+  readonly catalog?: string;
+  /**
+   * Each table's `s3://` file, folder or glob, or a list of them, alone or with the options of `--read`.
+   * @default - none but the catalog's
+   */
+  readonly tables?: Readonly<Record<string, string | readonly string[] | Table>>;
   /** The `s3://` folder for the result, alone or with the values of the output flags and `--write` keys of these names. */
   readonly output: string | Output;
   /**
@@ -61,7 +75,7 @@ const RESULT = Object.fromEntries(['job', 'output', 'rows', 'stats'].map((key) =
 /** A state for your own state machine. It runs a query to its end, and its result is `{ job, output, rows, stats }`. */
 export class DovetailQuery extends tasks.StepFunctionsStartExecution {
   constructor(scope: Construct, id: string, props: DovetailQueryProps) {
-    const { dovetail, query, tables, output, settings, ...state } = props;
+    const { dovetail, query, catalog, tables = {}, output, settings, ...state } = props;
     super(scope, id, {
       ...(state.queryLanguage === sfn.QueryLanguage.JSONATA
         ? { outputs: '{% $states.result.Output %}' }
@@ -69,7 +83,13 @@ export class DovetailQuery extends tasks.StepFunctionsStartExecution {
       ...state,
       stateMachine: dovetail.stateMachine,
       integrationPattern: sfn.IntegrationPattern.RUN_JOB,
-      input: sfn.TaskInput.fromObject({ query, tables, output, ...(settings && { settings }) }),
+      input: sfn.TaskInput.fromObject({
+        query,
+        tables,
+        output,
+        ...(catalog && { catalog }),
+        ...(settings && { settings }),
+      }),
     });
   }
 }

@@ -13,6 +13,8 @@ export function stackFromContext(app: App): Stack {
   new Dovetail(stack, 'Dovetail', {
     sources: buckets(stack, 'sources'),
     destinations: buckets(stack, 'destinations'),
+    databases: list(app, 'databases'),
+    tableBuckets: list(app, 'tableBuckets'),
     workers: count(app, 'workers'),
     workerMemoryMb: count(app, 'workerMemoryMb'),
     architecture: architecture(app),
@@ -24,6 +26,13 @@ export function stackFromContext(app: App): Stack {
 function context(scope: App | Stack, key: string): string | undefined {
   const value: unknown = scope.node.tryGetContext(key);
   return value === undefined ? undefined : String(value);
+}
+
+function list(app: App, key: string): string[] {
+  return (context(app, key) ?? '')
+    .split(',')
+    .map((text) => text.trim())
+    .filter(Boolean);
 }
 
 function count(app: App, key: string): number | undefined {

@@ -73,7 +73,15 @@ export {
 } from './api/functions/scalars.js';
 export * from './api/functions/windows.js';
 export type { GroupedFrame } from './api/grouped.js';
-export type { ActionOptions, Progress, ReadOptions, SessionOptions, WriteOptions, WriteResult } from './api/options.js';
+export type {
+  ActionOptions,
+  Progress,
+  ReadOptions,
+  SessionOptions,
+  TableOptions,
+  WriteOptions,
+  WriteResult,
+} from './api/options.js';
 export { Session } from './api/session.js';
 export type { Interval, JsType, Literal, Row, RowOf, Schema, SqlType, Value } from './api/types.js';
 export { type Aggregator, type UserDefined, udaf, udf } from './api/user/function.js';

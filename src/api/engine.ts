@@ -85,6 +85,7 @@ export class Engine {
       settings,
       destination,
       runner: this.settings.runner,
+      catalog: this.settings.catalog,
       inspector: connection.inspector,
     };
   }

@@ -8,6 +8,8 @@ export type SessionOptions = Readonly<{
   /** A folder or `s3://` prefix for job state, shuffle data and caches. @default '.dovetail' */
   store?: string;
   endpoint?: string;
+  /** Where names such as `db.orders` are looked up: `glue`, the URL of an Iceberg REST catalog, or the ARN of a table bucket. */
+  catalog?: string;
   /** @default 'local' */
   runner?: 'local' | 'lambda' | 'stepfunctions';
   stack?: string;
@@ -55,6 +57,22 @@ export type ReadOptions<S extends Schema | string = Schema | string> = Readonly<
   null?: string;
   /** What to do with a row of text that cannot be read. Skipped rows are counted, and named in a warning. @default 'error' */
   badRows?: 'error' | 'skip';
+  /** Adds a column of this name, with the location of each row's file. */
+  filename?: string;
+}>;
+
+/** For a Delta or an Iceberg table. At most one of `version`, `asOf` and `ref` may be given. */
+export type TableOptions = Readonly<{
+  /** A Delta version, or an Iceberg snapshot's id. @default the latest when an action starts */
+  version?: number | bigint | string;
+  /** The version that was current at this time. Text without a zone is in UTC. */
+  asOf?: Date | string;
+  /** An Iceberg branch or tag. */
+  ref?: string;
+  /** For an Iceberg table that was copied from the location that its metadata names. @default false */
+  moved?: boolean;
+  /** Lets the table's metadata lead to files outside its folder. @default false */
+  outside?: boolean;
   /** Adds a column of this name, with the location of each row's file. */
   filename?: string;
 }>;

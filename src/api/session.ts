@@ -1,14 +1,15 @@
 import { QueryError, suggest } from '../common/errors.js';
 import { foldName } from '../common/quote.js';
 import { isPlainObject } from '../common/value.js';
-import { badOption, someText } from './checks.js';
+import { resolveUri } from '../store/uri.js';
+import { badOption, knownKeys, someText } from './checks.js';
 import { type Column, usesOf } from './column.js';
 import { DataFrame } from './data-frame.js';
 import { Engine } from './engine.js';
 import { literalSql } from './literal.js';
-import type { ReadOptions, SessionOptions } from './options.js';
+import type { ReadOptions, SessionOptions, TableOptions } from './options.js';
 import { sessionSettings } from './settings.js';
-import { fileFrame, rangeFrame, rowsFrame } from './sources.js';
+import { fileFrame, rangeFrame, rowsFrame, tableFrame } from './sources.js';
 import type { Flat, Literal, Row, RowOf, Schema } from './types.js';
 import { definitionOf } from './user/function.js';
 
@@ -18,8 +19,13 @@ type Read = <const S extends Schema | string = string, const F extends string = 
   options?: ReadOptions<S> & Readonly<{ filename?: F }>,
 ) => DataFrame<S extends Schema ? ([F] extends [never] ? RowOf<S> : Flat<RowOf<S> & Record<F, string>>) : Row>;
 
+/** Reads a Delta table's folder, or an Iceberg table's folder or `*.metadata.json`. */
+type ReadTable = <R = Row>(location: string, options?: TableOptions) => DataFrame<NoInfer<R>>;
+
 /** `load` detects the format. */
-export type Reader = Readonly<Record<'parquet' | 'csv' | 'jsonl' | 'load', Read>>;
+export type Reader = Readonly<
+  Record<'parquet' | 'csv' | 'jsonl' | 'load', Read> & Record<'delta' | 'iceberg', ReadTable>
+>;
 
 /** A value as it comes back from a query. */
 type Returned<T> = T extends Date
@@ -48,7 +54,18 @@ export class Session {
       (format?: 'parquet' | 'csv' | 'jsonl'): Read =>
       (location, options = {}) =>
         new DataFrame(this.engine, fileFrame(location, format, options));
-    return { parquet: as('parquet'), csv: as('csv'), jsonl: as('jsonl'), load: as() };
+    const table =
+      (format: 'delta' | 'iceberg'): ReadTable =>
+      (location, options = {}) =>
+        new DataFrame(this.engine, tableFrame({ uri: resolveUri(someText('a location', location)) }, format, options));
+    return {
+      parquet: as('parquet'),
+      csv: as('csv'),
+      jsonl: as('jsonl'),
+      load: as(),
+      delta: table('delta'),
+      iceberg: table('iceberg'),
+    };
   }
 
   /** A frame of these rows. The first action copies them to the store. */
@@ -92,15 +109,27 @@ export class Session {
     }
   }
 
-  /** A temporary view. */
-  table(name: string): DataFrame {
+  /**
+   * A temporary view, or a table in the session's catalog.
+   * @example session.table('sales.orders', { asOf: '2031-03-04' })
+   */
+  table(name: string, options: TableOptions = {}): DataFrame {
     const view = this.engine.views.get(foldName(someText("a view's name", name)));
+    if (view) knownKeys('a view', options, []);
     if (view) return new DataFrame<Row>(this.engine, view.frame).alias(view.name);
+    const { catalog } = this.engine.settings;
+    if (catalog && name.includes('.'))
+      return new DataFrame<Row>(this.engine, tableFrame({ uri: name, catalog }, undefined, options)).alias(
+        name.replace(/.*\./s, ''),
+      );
     const hint = suggest(
       name,
       [...this.engine.views.values()].map((each) => each.name),
     );
-    throw new QueryError('UNKNOWN_TABLE', `unknown table "${name}"${hint || '; make it with createOrReplaceTempView'}`);
+    throw new QueryError(
+      'UNKNOWN_TABLE',
+      `unknown table "${name}"${hint || '; make it with createOrReplaceTempView, or give the session a catalog'}`,
+    );
   }
 
   /** Says whether there was such a view. */

@@ -1,3 +1,4 @@
+import { checkCatalog } from '../catalogs/address.js';
 import { QueryError } from '../common/errors.js';
 import { formatBytes, MB, parseSize } from '../common/numbers.js';
 import {
@@ -16,7 +17,7 @@ import { resolveUri } from '../store/uri.js';
 import { atLeastOne, badOption, knownKeys, oneOf, someText, wholeNumber } from './checks.js';
 import type { SessionOptions, WriteOptions } from './options.js';
 
-export type SessionSettings = ConnectionOptions & Tuning & Readonly<{ collectLimit?: number }>;
+export type SessionSettings = ConnectionOptions & Tuning & Readonly<{ collectLimit?: number; catalog?: string }>;
 
 export const ACTION_KEYS = ['signal', 'onProgress'];
 
@@ -36,6 +37,7 @@ const CHECKS: { [K in keyof Required<SessionOptions>]: Check<SessionSettings[K]>
   // Resolved now, so that a later change of directory does not move it.
   store: (what, value) => resolveUri(someText(what, value)),
   endpoint: someText,
+  catalog: (what, value) => checkCatalog(someText(what, value)),
   runner: (what, value) => oneOf(what, value, RUNNERS),
   stack: someText,
   outputs: someText,

@@ -1,12 +1,20 @@
 import { quoteText } from '../common/quote.js';
 import { ownValue } from '../duckdb/values.js';
-import { type InputFormat, parseReadOption, READ_KEYS, sourceAt } from '../formats/read-options.js';
+import {
+  type InputFormat,
+  LAKE_KEYS,
+  parseReadOption,
+  READ_KEYS,
+  sourceAt,
+  type TableFormat,
+  type TableSource,
+} from '../formats/read-options.js';
 import type { TableOpener } from '../formats/table.js';
 import { type Binder, type View, viewOver } from '../sql/binder.js';
 import { baseName, resolveUri } from '../store/uri.js';
 import { badOption, knownKeys, someText } from './checks.js';
 import type { Engine, Frame } from './engine.js';
-import type { ReadOptions } from './options.js';
+import type { ReadOptions, TableOptions } from './options.js';
 import { type Declared, declaredColumns, inferSchema, schemaSql } from './schema.js';
 import { rewrite } from './steps.js';
 import type { Schema } from './types.js';
@@ -32,7 +40,7 @@ export function fileFrame(
   knownKeys(
     'read',
     given,
-    READ_KEYS.filter((key) => key !== 'format'),
+    READ_KEYS.filter((key) => key !== 'format' && !LAKE_KEYS.some((each) => each === key)),
   );
   const { schema, header, skip, ...texts } = given;
   if (header !== undefined && typeof header !== 'boolean') throw badOption('header', header, 'true or false');
@@ -59,6 +67,25 @@ export function fileFrame(
     uses: [],
     origin: `DataFrame of ${uri}`,
   };
+}
+
+/** A Delta or an Iceberg table at a location, or any table that a catalog knows. */
+export function tableFrame(
+  place: Omit<TableSource, 'options'>,
+  tableFormat: TableFormat | undefined,
+  given: TableOptions,
+): Frame {
+  knownKeys('read', given, [...LAKE_KEYS, 'filename']);
+  // A snapshot's id has more digits than a number keeps.
+  if (typeof given.version === 'number' && !Number.isSafeInteger(given.version))
+    throw badOption('version', given.version, 'text or a bigint');
+  const parsed = Object.entries(given).map(([key, value]) =>
+    value === undefined ? {} : parseReadOption(key, value instanceof Date ? String(value.toJSON()) : String(value)),
+  );
+  const source = { ...place, options: Object.assign({ tableFormat }, ...parsed) };
+  const name = place.catalog ? place.uri : baseName(place.uri).replace(/(?<=.)\..*/s, '');
+  const view = scanning(async () => (await import('../formats/connectors.js')).storedTable(name, source));
+  return { view, uses: [], origin: `DataFrame of ${place.uri}` };
 }
 
 /** The row type says that these columns hold no null, so one must not get through. */

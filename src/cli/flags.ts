@@ -32,6 +32,7 @@ export type QueryFlags = RunFlags &
     file?: string;
     arg?: string[];
     table?: string[];
+    catalog?: string;
     read?: string[];
     out?: string;
     format?: FileFormat | 'table';
@@ -133,14 +134,29 @@ export function withQueryOrJobFlags(command: Command): Command {
   return withQueryFlags(withArgumentFlag(command), 'one SELECT, or a job file');
 }
 
-export function withJobFlags(command: Command): Command {
-  command
-    .option('--table <name=uri>', 'a file, folder or glob; a path or s3:// (repeatable, also for one name)', repeatable)
+export function withCatalogFlag(command: Command): Command {
+  return command.option(
+    '--catalog <catalog>',
+    'where db.table is looked up: glue, the URL of an Iceberg REST catalog, or the ARN of a table bucket',
+  );
+}
+
+export function withTableFlags(command: Command): Command {
+  return withCatalogFlag(command)
     .option(
-      '--read <name.key=value>',
-      'how to read a table: its schema, header, delimiter, encoding, null, badRows, … (repeatable)',
+      '--table <name=uri>',
+      'a file, folder, glob, or Delta or Iceberg table; a path or s3:// (repeatable, also for one name)',
       repeatable,
     )
+    .option(
+      '--read <name.key=value>',
+      'how to read a table: its schema, header, delimiter, null, badRows, version, … (repeatable)',
+      repeatable,
+    );
+}
+
+export function withJobFlags(command: Command): Command {
+  withTableFlags(command)
     .option('--out <uri>', 'write the result to this folder instead of printing it')
     .addOption(
       new Option('--format <format>', 'default: parquet with --out, table without').choices([...FILE_FORMATS, 'table']),

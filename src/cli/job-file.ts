@@ -54,6 +54,7 @@ export async function withJobFile(
 function openSession(flags: QueryFlags, connection: Connection): Session {
   const session = new Session({
     runner: flags.runner,
+    catalog: flags.catalog,
     ...Object.fromEntries(TUNING_KEYS.map((key) => [key, flags[key]])),
   });
   const { engine } = session;
@@ -79,7 +80,8 @@ async function build(file: string, jobFile: JobFile, session: Session, args: Rec
     throw new QueryError('USER_CODE', `${file} defines no job; end it with "export default defineJob(…)"`);
   const table = (name: string) => {
     const { views } = session.engine;
-    if (views.has(foldName(String(name)))) return session.table(name);
+    if (views.has(foldName(String(name))) || (session.engine.settings.catalog && String(name).includes('.')))
+      return session.table(name);
     const known = [...views.values()].map((view) => view.name);
     const hint = suggest(String(name), known) || `; add --table ${name}=PATH`;
     throw new QueryError('UNKNOWN_TABLE', `unknown table "${name}"${hint}`);

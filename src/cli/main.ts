@@ -4,6 +4,7 @@ import { isDebugging, messageOf, QueryError, systemCode } from '../common/errors
 import { VERSION } from '../common/version.js';
 import { addCancel } from './cancel.js';
 import { addClean } from './clean.js';
+import { addDescribe } from './describe.js';
 import { addExplain } from './explain.js';
 import { withExamples } from './help.js';
 import { addInvoke } from './invoke.js';
@@ -17,6 +18,7 @@ import { applySettings } from './settings.js';
 import { addSql } from './sql.js';
 import { addStatus } from './status.js';
 import { addStep } from './step.js';
+import { addTables } from './tables.js';
 import { say } from './terminal.js';
 
 const program = new Command('dovetail')
@@ -29,6 +31,8 @@ for (const add of [
   addSql,
   addRun,
   addExplain,
+  addDescribe,
+  addTables,
   addPlan,
   addStep,
   addInvoke,

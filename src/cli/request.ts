@@ -1,6 +1,7 @@
 // From the flags of a query to the request for its job.
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { checkCatalog } from '../catalogs/address.js';
 import { messageOf, QueryError, suggest } from '../common/errors.js';
 import { uniqueBy } from '../common/lists.js';
 import { foldName, sameName } from '../common/quote.js';
@@ -34,11 +35,12 @@ export function requestOptions(
   return {
     settings: withDefaults(flags, connection.workers()),
     inspector: connection.inspector,
+    catalog: flags.catalog === undefined ? undefined : checkCatalog(flags.catalog),
     destination: destination(flags),
     // A table that this query leaves unused is still not the user's to lose.
     sources: [
       ...(file === undefined ? [] : [path.resolve(file)]),
-      ...[...tableSources(flags).values()].flatMap(locationsOf),
+      ...[...tableSources(flags).values()].filter(({ catalog }) => !catalog).flatMap(locationsOf),
     ],
     runner,
     print,
@@ -71,7 +73,11 @@ async function queryText(query: string | undefined, file: string | undefined): P
   }
 }
 
-export function tableSources({ table = [], read = [] }: QueryFlags): Map<string, TableSource> {
+export function tableSources({
+  table = [],
+  read = [],
+  catalog,
+}: Pick<QueryFlags, 'table' | 'read' | 'catalog'>): Map<string, TableSource> {
   const sources = new Map<string, TableSource>();
   const known = (name: string) => [...sources].find(([other]) => sameName(other, name));
   for (const flag of table) {
@@ -83,7 +89,8 @@ export function tableSources({ table = [], read = [] }: QueryFlags): Map<string,
   for (const flag of read) {
     const [, name, key, value = ''] = /^([^=]+)\.([^.=]+)=(.*)$/s.exec(flag) ?? [];
     if (!name || !key) throw new QueryError('BAD_OPTION', `cannot read "--read ${flag}"; write --read NAME.KEY=VALUE`);
-    const [given, source] = known(name) ?? [];
+    const [given, source] =
+      known(name) ?? (catalog && name.includes('.') ? [name, { uri: name, catalog, options: {} }] : []);
     if (!given || !source)
       throw new QueryError(
         'BAD_OPTION',

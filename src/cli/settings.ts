@@ -14,6 +14,7 @@ const CONFIG_FILE = 'dovetail.config.json';
 const SETTINGS = [
   'store',
   'endpoint',
+  'catalog',
   'runner',
   'stack',
   'outputs',
@@ -38,7 +39,7 @@ const fromEnvironment: Source = (name) => {
 export function applySettings(command: Command): void {
   const file: string | undefined = command.getOptionValue('config') ?? fromEnvironment('config')?.text;
   // A job that is already planned has its budget, which only the flag replaces.
-  const isPlanning = command.options.some(({ long }) => long === '--table');
+  const isPlanning = command.options.some(({ long }) => long === '--out');
   const names = SETTINGS.filter((name) => isPlanning || name !== 'maxCost');
   for (const source of [fromEnvironment, fromFile(file)]) {
     const { runner = 'local', stack, outputs, store } = command.opts();

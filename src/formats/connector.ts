@@ -3,7 +3,7 @@
 import type { Clock } from '../common/clock.js';
 import type { Database } from '../duckdb/database.js';
 import type { Query, ResultColumn, Scan } from '../plan/nodes.js';
-import type { ObjectStore } from '../store/object-store.js';
+import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import type { Destination } from './destination.js';
 import type { Fetched, Fetching } from './fetched.js';
 import type { Survey } from './folder/survey.js';
@@ -13,9 +13,9 @@ import type { Input, OpenContext, Part, Table } from './table.js';
 
 /** Reads the tables of one format. The planner opens a table, and a worker fetches the parts that it was cut into. */
 export interface TableReader {
-  /** By a first look at the location, which all readers share. */
-  recognises(survey: Survey): boolean;
-  open(name: string, source: TableSource, survey: Survey, context: OpenContext): Promise<Table>;
+  /** `survey` gives a first look at the location, which all readers share. */
+  recognises(source: TableSource, survey: () => Promise<Survey>): Promise<boolean>;
+  open(name: string, source: TableSource, context: OpenContext, survey: () => Promise<Survey>): Promise<Table>;
   /** By the `format` of each kind of part that its tables give. */
   readonly parts: Partial<PartReaders>;
 }
@@ -29,6 +29,8 @@ export interface PartReader<P extends Part = Part> {
   divide?(part: P): P[];
   /** One part for two, if they are neighbours. */
   join?(before: P, after: P): P | undefined;
+  /** The same part with each of its files replaced, if it can have others than its `file`. */
+  withFiles?(part: P, replace: (file: ObjectInfo) => ObjectInfo): P;
 }
 
 /** A driver that changes a destination for a job. `process` lets another on the same host see that it has died. */

@@ -1,3 +1,6 @@
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import { sumOf } from '../common/numbers.js';
 import type { Database } from '../duckdb/database.js';
 import { type Column, cast, columnSql, exprSql, literal } from '../plan/expr.js';
 import { nullOf } from '../plan/types.js';
@@ -39,4 +42,28 @@ export function selectAs(
 
 export function noRows(columns: readonly Column[]): Fetched {
   return { sql: selectAs(columns, () => undefined, 'range(0)'), rows: 0, bytes: 0 };
+}
+
+/** A balanced tree, since DuckDB limits how deep a query may be. */
+export function unionOf(selects: readonly string[]): string {
+  if (selects.length <= 16) return selects.join(' UNION ALL ');
+  const half = selects.length >> 1;
+  return `FROM (${unionOf(selects.slice(0, half))}) UNION ALL FROM (${unionOf(selects.slice(half))})`;
+}
+
+/** The rows of several fetches, one after another. */
+export function together(all: readonly Fetched[], columns: readonly Column[]): Fetched {
+  return {
+    sql: unionOf(all.map(({ sql }) => sql)) || noRows(columns).sql,
+    rows: sumOf(all, ({ rows }) => rows),
+    bytes: sumOf(all, ({ bytes }) => bytes),
+    origins: new Map(all.flatMap(({ origins }) => [...(origins ?? [])])),
+    surpriseIn: all.find((each) => each.surpriseIn)?.surpriseIn,
+    probes: all.flatMap(({ probes }) => probes ?? []),
+  };
+}
+
+/** For one of several fetches that would share a folder. */
+export async function apart(fetching: Fetching): Promise<Fetching> {
+  return { ...fetching, folder: await fs.mkdtemp(path.join(fetching.folder, 'part-')) };
 }

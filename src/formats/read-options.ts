@@ -1,7 +1,11 @@
 import { QueryError, suggest } from '../common/errors.js';
+import { nanosOf } from '../duckdb/time-text.js';
 
 const INPUT_FORMATS = ['parquet', 'csv', 'jsonl'] as const;
 export type InputFormat = (typeof INPUT_FORMATS)[number];
+
+export const TABLE_FORMATS = ['delta', 'iceberg'] as const;
+export type TableFormat = (typeof TABLE_FORMATS)[number];
 
 /** How to read a table. Whatever is left out is detected. */
 export type ReadOptions = Readonly<{
@@ -23,12 +27,26 @@ export type ReadOptions = Readonly<{
   badRows?: 'error' | 'skip';
   /** The name of a column to add, with each row's file. */
   filename?: string;
+  /** Set if the location must hold such a table. */
+  tableFormat?: TableFormat;
+  /** A Delta version or an Iceberg snapshot's id; a time; a branch or a tag. */
+  version?: string;
+  asOf?: string;
+  ref?: string;
+  /** Whether an Iceberg table was copied from the location that its metadata names. */
+  moved?: boolean;
+  /** Whether a table's metadata may lead outside its folder. */
+  outside?: boolean;
+  /** The name of a column to add to a Delta or Iceberg table, with each row's place in its file. Never set by the user. */
+  position?: string;
+  /** Set if a catalog named the Iceberg metadata, and so vouches for the location in it. Never set by the user. */
+  isFromCatalog?: boolean;
   /** Set for CSV that Dovetail wrote, and never by the user. */
   isVerbatim?: boolean;
 }>;
 
-/** Where a table is, and how to read it. The files at any `others` belong to it too. */
-export type TableSource = Readonly<{ uri: string; others?: readonly string[]; options: ReadOptions }>;
+/** Where a table is, and how to read it. The files at any `others` belong to it too. With a `catalog`, `uri` is its name there. */
+export type TableSource = Readonly<{ uri: string; catalog?: string; others?: readonly string[]; options: ReadOptions }>;
 
 export function sourceAt([uri, ...others]: readonly string[], options: ReadOptions): TableSource {
   if (uri === undefined) throw new QueryError('BAD_OPTION', 'a list of locations is empty; give at least one');
@@ -53,7 +71,11 @@ export function formatNamed(name: string): InputFormat | undefined {
   return Object.hasOwn(FORMAT_NAMES, name.toLowerCase()) ? FORMAT_NAMES[name.toLowerCase()] : undefined;
 }
 
+/** The options that only a Delta or an Iceberg table takes. */
+export const LAKE_KEYS = ['version', 'asOf', 'ref', 'moved', 'outside'] as const;
+
 export const READ_KEYS = [
+  ...LAKE_KEYS,
   'format',
   'header',
   'delimiter',
@@ -82,13 +104,23 @@ export function parseReadOption(key: string, value: string, flag = 'read'): Read
     new QueryError('BAD_OPTION', `the ${flag} option ${key} cannot be "${value}"; use ${expected}`);
   switch (key) {
     case 'format': {
+      const tableFormat = TABLE_FORMATS.find((known) => known === value.toLowerCase());
+      if (tableFormat) return { tableFormat };
       const format = formatNamed(value);
-      if (!format) throw refuse(INPUT_FORMATS.join(', '));
+      if (!format) throw refuse([...INPUT_FORMATS, ...TABLE_FORMATS].join(', '));
       return { format };
     }
+    case 'version':
+      if (!/^-?\d{1,20}$/.test(value)) throw refuse("a Delta version or an Iceberg snapshot's id");
+      return { version: String(BigInt(value)) };
+    case 'asOf':
+      if (nanosOf(value) === undefined) throw refuse('a time such as 2031-03-04T05:06:07Z');
+      return { asOf: value };
+    case 'moved':
+    case 'outside':
     case 'header':
       if (!/^(true|false)$/i.test(value)) throw refuse('true or false');
-      return { header: value.toLowerCase() === 'true' };
+      return { [key]: value.toLowerCase() === 'true' };
     case 'delimiter':
     case 'quote':
     case 'escape': {
@@ -113,6 +145,7 @@ export function parseReadOption(key: string, value: string, flag = 'read'): Read
     case 'filename':
       if (value === '') throw refuse('a name for the column');
       return { filename: value };
+    case 'ref':
     case 'encoding':
     case 'null':
     case 'schema':

@@ -3,14 +3,17 @@ import { type Database, DuckError } from '../duckdb/database.js';
 import type { Column, Expr, Statistics } from '../plan/expr.js';
 import type { Deferred } from '../plan/nodes.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
+import type { FolderValue } from './hive/names.js';
+import type { CountedPart, LakePart } from './lake/part.js';
 import type { ReadOptions } from './read-options.js';
 import type { SegmentRun } from './segment.js';
 import type { Dialect, Span } from './text/dialect.js';
 import type { Inspector } from './text/inspect.js';
 import type { ReadingName } from './text/readings.js';
 
-/** A `remark` follows the column's name, and tells why its type may not be the one that the user expects. */
-export type Field = Statistics & Readonly<{ name: string; type: string; width?: number; remark?: string }>;
+/** A `remark` follows the column's name, and tells why its type may not be the one that the user expects. It `isUntyped` if no file gave it one. */
+export type Field = Statistics &
+  Readonly<{ name: string; type: string; width?: number; remark?: string; isUntyped?: boolean }>;
 
 /** The bad rows that were left out of one file. `first` says where one of them is, and what is wrong with it. */
 export type SkippedRows = Readonly<{ count: number; first: string }>;
@@ -57,13 +60,15 @@ export type RangePart = Readonly<{ format: 'range'; start: string; step: string;
 export type SegmentsPart = Readonly<{ format: 'segments'; run: SegmentRun; stored: readonly Column[] }>;
 
 /** All that a worker needs to read a part of a table. */
-export type Part = ParquetPart | ParquetRange | TextPart | RangePart | SegmentsPart;
+export type Part = ParquetPart | ParquetRange | TextPart | LakePart | CountedPart | RangePart | SegmentsPart;
 
 /** The smallest part that can be read alone. `bytes` counts every column, and `fetched` only those of the scan. */
 export type Piece = Readonly<{
   part: Part;
   rows: number;
   isEstimated?: boolean;
+  /** Set if its task is to rule out row groups, as it is when the rows are estimated. */
+  isUnopened?: boolean;
   bytes: number;
   fetched: number;
   bucket?: number;
@@ -117,7 +122,24 @@ export interface Table {
   readonly deferrable?: Omit<Deferred, 'conditions'> & Readonly<{ files: number }>;
   /** The pieces that may hold a row for which all the conditions are true, in table order. */
   pieces(selection: Selection): Promise<Piece[]>;
+  /** What tasks need to know of these columns, whichever pieces they read. */
+  layoutOf?(columns: readonly Column[]): object;
+  /** May list all of its files. */
+  describe?(): Promise<Description>;
 }
+
+/** What `dovetail describe` tells of a table besides its columns. The newest version comes first. */
+export type Description = Readonly<{
+  format: string;
+  location: string;
+  partitioning: readonly string[];
+  /** Each is absent if it cannot be told cheaply. */
+  files?: number;
+  bytes?: number;
+  rows?: number;
+  version?: string;
+  versions?: readonly Readonly<{ version: string; time?: string; operation?: string; refs?: readonly string[] }>[];
+}>;
 
 /** What a table's schema is taken from: a few of its files, one for each schema that it is known to have, or all. */
 export const DEPTHS = ['sample', 'schemas', 'files'] as const;
@@ -133,6 +155,10 @@ export type OpenContext = Readonly<{
   /** Does `work` once for each key, however many tables or tries at planning ask. */
   once<T>(key: string, work: () => Promise<T>): Promise<T>;
   splitSize?: number;
+  /** The server that stands in for AWS, if one was given. */
+  endpoint?: string;
+  /** Set if the query has a catalog, which knows tables by names such as `db.orders`. */
+  inCatalog?(name: string): TableOpener;
   /** Workers that can inspect these text files, if there are any. */
   inspector?(files: readonly ObjectInfo[]): Inspector | undefined;
 }>;
@@ -147,6 +173,8 @@ export type Opening = OpenContext &
     files: readonly ObjectInfo[];
     /** Of a table of several locations, the one that a file was found at. */
     locationOf?(file: string): string;
+    /** A file's partition, if a catalog says what it is and the names of its folders do not count. */
+    partitionOf?(file: string): readonly FolderValue[];
     /** Whether the table has other files than these. */
     isPartial?: boolean;
     /** If set, the files to scan, and `files` give only the schema. Each is planned by its size, and its `rows` if a manifest has them. */
@@ -161,7 +189,10 @@ export type Opening = OpenContext &
 let declaredSchemas = 0;
 
 /** Reads `k BIGINT, v VARCHAR`. */
-export async function parseSchema({ database, name }: Opening, schema: string): Promise<Field[]> {
+export async function parseSchema(
+  { database, name }: Pick<Opening, 'database' | 'name'>,
+  schema: string,
+): Promise<Field[]> {
   // Tables are opened side by side.
   const table = `"declared schema ${++declaredSchemas}"`;
   try {

@@ -1,6 +1,6 @@
 // From a query to a plan whose scans are cut into splits. It reads the tables' metadata, and writes nothing.
 import { present, QueryError } from '../common/errors.js';
-import { distinctNames } from '../common/quote.js';
+import { distinctNames, foldName } from '../common/quote.js';
 import { Database } from '../duckdb/database.js';
 import type { CheckResult } from '../formats/connector.js';
 import { storedTable, writerOf } from '../formats/connectors.js';
@@ -34,6 +34,8 @@ export type QueryRequest = Readonly<{
   view: View;
   /** Set if the view is `sql` over these. */
   tables?: ReadonlyMap<string, TableSource>;
+  /** Where names such as `db.orders` are looked up. */
+  catalog?: string;
   settings: Settings;
   destination?: Destination;
   /** Local files besides its tables that it is made from, such as the text of the query. */
@@ -129,7 +131,7 @@ export function prepareQuery(
 /** The names and types of a query's result. */
 export function describeQuery(
   store: CountingStore,
-  request: Pick<QueryRequest, 'view' | 'code'>,
+  request: Pick<QueryRequest, 'view' | 'code' | 'catalog'>,
 ): Promise<{ name: string; type: string }[]> {
   return withQuery(
     store,
@@ -148,7 +150,8 @@ export function openContext(
   database: Database,
   request: Partial<QueryRequest>,
 ): Omit<OpenContext, 'depth'> {
-  const { tables, isDriven, runner = 'local', inspector, settings } = request;
+  const { tables, isDriven, runner = 'local', inspector, settings, catalog } = request;
+  const named = new Map<string, TableOpener>();
   const done = new Map<string, Promise<unknown>>();
   const mayPlanAgain = tables !== undefined || (isDriven === true && runner !== 'stepfunctions');
   return {
@@ -156,6 +159,16 @@ export function openContext(
     database,
     inspector,
     splitSize: settings?.splitSize,
+    endpoint: store.endpoint,
+    // One opener for each name, so that every use of a table reads one version of it.
+    inCatalog:
+      catalog === undefined
+        ? undefined
+        : (name) => {
+            if (!named.has(foldName(name)))
+              named.set(foldName(name), storedTable(name, { uri: name, catalog, options: {} }));
+            return present(named.get(foldName(name)));
+          },
     // Local files are uploaded for Lambda, and so must all be known.
     mayLeaveUnread: (uri) => mayPlanAgain && (runner === 'local' || isS3(uri)),
     once<T>(key: string, work: () => Promise<T>) {

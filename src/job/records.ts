@@ -28,6 +28,7 @@ export type JobRecord = Readonly<{
   sql: string;
   /** If `sql` is a query over files, its tables, so that any process can plan it again. */
   tables?: readonly (readonly [name: string, source: TableSource])[];
+  catalog?: string;
   query: Query;
   settings: Settings;
   /** Without one, the result stays in the store for the caller to read. */

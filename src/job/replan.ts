@@ -27,8 +27,8 @@ export function listDeferred(
     } as const;
     store.takeBytesRead();
     const listed = await mapParallel(scans, 4, async (scan) => {
-      const { uri, options, version } = present(scan.deferred);
-      const table = await storedTable(scan.table, { uri, options })(context);
+      const { uri, catalog, options, version } = present(scan.deferred);
+      const table = await storedTable(scan.table, { uri, catalog, options })(context);
       const isSame = scan.columns.every(({ name, type }) =>
         table.fields.some((field) => sameName(field.name, name) && field.type === type),
       );
@@ -44,9 +44,9 @@ export function listDeferred(
 /** Plans a job's query again from all of its files, since one of them was not as the first plan assumed. */
 export async function replan(job: Job, reason: string): Promise<Required<Pick<RoundRecord, 'revision' | 'planning'>>> {
   const { store, paths, record } = job;
-  const { sql, tables, settings, destination, runner } = record;
+  const { sql, tables, catalog, settings, destination, runner } = record;
   const request: QueryRequest | undefined =
-    job.request ?? (tables && { ...sqlRequest(sql, new Map(tables)), settings, destination, runner });
+    job.request ?? (tables && { ...sqlRequest(sql, new Map(tables)), catalog, settings, destination, runner });
   if (!request)
     throw new QueryError(
       'INPUT_CHANGED',

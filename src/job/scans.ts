@@ -26,7 +26,7 @@ import { scansPrunedBy } from '../stages/join/key-ranges.js';
 import { fitsOneTask } from '../stages/one-task.js';
 import type { Settings } from '../stages/settings.js';
 import { tasksFor } from '../stages/sizing.js';
-import { costOf, cutSplits, filesOf, mergeParts, PIECE_COST, type Split, splitByBucket } from '../stages/splits.js';
+import { costOf, cutSplits, mergeParts, PIECE_COST, type Split, splitByBucket } from '../stages/splits.js';
 import { isS3 } from '../store/uri.js';
 import type { Read } from './notes.js';
 
@@ -63,7 +63,7 @@ export async function cutScans(
     const unknownNames = table.isSampled
       ? [...new Set(names)].filter((name) => !known.has(name) && name.length <= 128)
       : undefined;
-    const [scan, parent] = [{ ...bare, unknownNames }, parents.get(bare)];
+    const [scan, parent] = [{ ...bare, unknownNames, layout: table.layoutOf?.(bare.columns) }, parents.get(bare)];
     const conditions = parent?.kind === 'filter' ? parent.conditions : [];
     const deferred = isWorthDeferring(bare, table, plan, conditions, settings);
     const pieces = deferred
@@ -104,7 +104,7 @@ export async function cutScans(
 }
 
 const isLocalParquet = ({ part }: Piece) =>
-  !('file' in part) || (part.format.startsWith('parquet') && !isS3(part.file.uri));
+  !('file' in part) || (/^(parquet|lake)/.test(part.format) && !isS3(part.file.uri));
 
 /** Lists a scan that has waited for the keys of a join, which are now among its bounds. */
 export async function cutDeferred({ deferred, ...scan }: Scan, table: Table, settings: Settings): Promise<CutScan> {
@@ -116,10 +116,11 @@ export async function cutDeferred({ deferred, ...scan }: Scan, table: Table, set
 
 function sized(scan: Scan, conditions: readonly Expr[], pieces: readonly Piece[], splits: readonly Split[]): CutScan {
   const isEstimated = pieces.some((piece) => piece.isEstimated) || undefined;
-  const bounds = isEstimated
-    ? [...(scan.bounds ?? []), ...conditions.filter((condition) => !isVolatile(condition))]
-    : (scan.bounds ?? []);
-  const files = new Set(filesOf(splits).map(({ uri }) => uri)).size;
+  const bounds =
+    isEstimated || pieces.some((piece) => piece.isUnopened)
+      ? [...(scan.bounds ?? []), ...conditions.filter((condition) => !isVolatile(condition))]
+      : (scan.bounds ?? []);
+  const files = new Set(splits.flat().flatMap((part) => ('file' in part ? [part.file.uri] : []))).size;
   return {
     splits,
     scan: {

@@ -1,7 +1,7 @@
 import { QueryError } from '../common/errors.js';
 import { uniqueBy } from '../common/lists.js';
 import { mapParallel } from '../common/parallel.js';
-import { filesOf, type Split } from '../stages/splits.js';
+import { filesOf, type Split, withFiles } from '../stages/splits.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import { baseName, isS3 } from '../store/uri.js';
 import { type JobPaths, randomName } from './paths.js';
@@ -22,12 +22,12 @@ export async function uploadInputs(store: ObjectStore, paths: JobPaths, splits: 
     const uri = paths.scratch('inputs', `${batch}-${index}`, baseName(file.uri));
     await store.copy(file, uri);
     const [copy, original] = await Promise.all([store.head(uri), store.head(file.uri)]);
-    if (!copy || original?.etag !== file.etag) {
+    if (!copy || (file.etag && original?.etag !== file.etag)) {
       throw new QueryError('INPUT_CHANGED', `${file.uri} changed while it was being uploaded; run the query again`);
     }
     copies.set(file.uri, copy);
   });
   const repoint = (split: Split) =>
-    split.map((part) => ('file' in part ? { ...part, file: { ...part.file, ...copies.get(part.file.uri) } } : part));
+    split.map((part) => withFiles(part, (file) => ({ ...file, ...copies.get(file.uri) })));
   return new Map([...splits].map(([scan, cut]) => [scan, cut.map(repoint)]));
 }

@@ -24,7 +24,7 @@ export type Statistics = Readonly<{
   least?: number;
   /** How many different values there are. */
   distinct?: number;
-  /** Whether its values name folders, so that a condition on it spares opening files. */
+  /** Whether its values name folders or set files apart, so that a condition on it spares opening files. */
   isPartitionKey?: boolean;
   /** Whether each row group has about the whole span, so that no range rules any out. */
   isScattered?: boolean;

@@ -53,6 +53,8 @@ export type Scan = Readonly<{
   read?: 'broadcast';
   /** Names in the query that no known file of the table has. A file that has one would change what the query means. */
   unknownNames?: readonly string[];
+  /** What the table's reader needs to know of the columns. */
+  layout?: object;
   /** Set if each split is one bucket of a bucketed table. */
   buckets?: Readonly<{ keys: readonly Column[]; sorted: boolean }>;
   /** Conditions learnt while the job runs. Row groups that they rule out are skipped; rows are not filtered. */
@@ -60,7 +62,13 @@ export type Scan = Readonly<{
 }>;
 
 /** `options` and `version` are the table's as it was opened. `conditions` are those of the filter above the scan. */
-export type Deferred = Readonly<{ uri: string; options: object; version: string; conditions: readonly Expr[] }>;
+export type Deferred = Readonly<{
+  uri: string;
+  catalog?: string;
+  options: object;
+  version: string;
+  conditions: readonly Expr[];
+}>;
 
 /** The input of a SELECT without FROM. */
 export type OneRow = Readonly<{ kind: 'oneRow' }>;

@@ -182,3 +182,8 @@ export function* objectsIn(tree: unknown): Generator<Record<string, unknown>> {
     for (const child of Object.values(next).reverse()) pending.push(child);
   }
 }
+
+/** A table's name, after those of its catalog and its schema if they are given. */
+export function pathOf(table: TableAst & { type: 'BASE_TABLE' }): string[] {
+  return [table.catalog_name, table.schema_name, table.table_name].filter(Boolean);
+}

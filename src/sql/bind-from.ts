@@ -3,7 +3,7 @@ import { partition } from '../common/lists.js';
 import { distinctNames, foldName } from '../common/quote.js';
 import { usesOnly } from '../plan/expr.js';
 import { columnsOf, type JoinType, SIDES } from '../plan/nodes.js';
-import type { JoinAst, QueryAst, TableAst } from './ast.js';
+import { type JoinAst, pathOf, type QueryAst, type TableAst } from './ast.js';
 import { type Clause, lookUp } from './bind-expr.js';
 import { joinRelations } from './bind-join.js';
 import { bindConditions } from './conditions.js';
@@ -30,9 +30,11 @@ export async function bindFrom(ast: TableAst, context: BindContext, bindQuery: Q
     case 'EMPTY':
       return { plan: { kind: 'oneRow' }, fields: [] };
     case 'BASE_TABLE': {
-      const bind = context.tables.get(foldName(ast.table_name));
+      const bind = context.tables.get(foldName(pathOf(ast).join('.')));
       if (!bind) throw context.refuse(`the table ${ast.table_name} inside an expression`, ast, 'join it instead');
-      return rename(await bind(), ast, ast.table_name);
+      const relation = rename(await bind(), ast, ast.table_name);
+      const schema = ast.alias ? '' : ast.schema_name;
+      return schema ? { ...relation, fields: relation.fields.map((field) => ({ ...field, schema })) } : relation;
     }
     case 'SUBQUERY':
       return rename(await bindQuery(ast.subquery.node, context), ast, 'unnamed_subquery');

@@ -1,6 +1,6 @@
 import { present, QueryError } from '../common/errors.js';
 import { mapInOrder } from '../common/lists.js';
-import { foldName } from '../common/quote.js';
+import { foldName, sameName } from '../common/quote.js';
 import { type Database, DuckError } from '../duckdb/database.js';
 import type { OpenContext, Table, TableOpener } from '../formats/table.js';
 import { estimate } from '../plan/estimate.js';
@@ -103,12 +103,20 @@ export class Binder {
     views: ReadonlyMap<string, View>,
     parameters: ReadonlyMap<string, string> = new Map(),
   ): Promise<Relation> {
-    const tables = new Map([...views].map(([name, view]) => [name, () => view(this)]));
+    const { inCatalog } = this.context;
+    const viewOf = (name: string): View | undefined => {
+      const open = name.includes('.') ? inCatalog?.(name) : undefined;
+      const inner = open && Object.assign((binder: Binder) => binder.scan(open), { tables: () => [async () => open] });
+      return [...views].find(([known]) => sameName(known, name))?.[1] ?? inner;
+    };
+    const find = (name: string) => {
+      const view = viewOf(name);
+      if (view) this.openAhead(view);
+      return view && (() => view(this));
+    };
     const values = new Map([...parameters].map(([name, value]) => [foldName(name), value]));
-    const openAhead = (name: string) => this.openAhead(present(views.get(name)));
-    return asMistake(
-      compileSql(text, tables, { ...this.base, parameters: values, refuse: refusalIn(text) }, openAhead),
-    );
+    const context = { ...this.base, parameters: values, refuse: refusalIn(text) };
+    return asMistake(compileSql(text, { known: [...views.keys()], find }, context));
   }
 
   /** A SELECT without FROM, over `input`. A column that only passes through keeps its table's name. */

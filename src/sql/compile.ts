@@ -4,37 +4,40 @@ import { DuckError } from '../duckdb/database.js';
 import { columnsOf } from '../plan/nodes.js';
 import { lostColumn } from '../plan/optimize.js';
 import { nullOf } from '../plan/types.js';
-import { objectsIn, type QueryAst, type TableAst } from './ast.js';
+import { objectsIn, pathOf, type QueryAst, type TableAst } from './ast.js';
 import { bindQuery } from './bind-select.js';
 import type { BindContext } from './context.js';
 import { GENERATORS } from './generators.js';
 import { parseQuery } from './parse.js';
 import { type Relation, visibleFields } from './scope.js';
 
+/** The tables that a query may name. `find` begins to open one, and also knows those of a catalog. */
+export type Tables = Readonly<{ known: readonly string[]; find(name: string): (() => Promise<Relation>) | undefined }>;
+
 /** Binds a whole query. Of the `tables` that it may name, only those that it does name are opened. */
-export async function compileSql(
-  sql: string,
-  tables: BindContext['tables'],
-  base: BindContext,
-  openAhead: (name: string) => void,
-): Promise<Relation> {
+export async function compileSql(sql: string, tables: Tables, base: BindContext): Promise<Relation> {
   const { database } = base;
   const { ast, text } = await parseQuery(database, sql, base.folds);
-  const named = [...tablesNamed(ast, [...tables.keys()])];
-  named.forEach(openAhead);
+  const named = tablesNamed(ast, tables);
   const standIns: string[] = [];
-  for (const [name, bind] of tables) {
-    if (!named.includes(name)) continue;
+  for (const { path, bind } of named) {
     const fields = visibleFields((await bind()).fields);
     const columns = fields.map((field) => `${nullOf(field.column.type)} AS ${quoteName(field.name)}`).join(', ');
-    standIns.push(`CREATE OR REPLACE VIEW ${quoteName(name)} AS SELECT ${columns}`);
+    const names = path.map(quoteName);
+    if (names.length > 2) standIns.push(`ATTACH IF NOT EXISTS ':memory:' AS ${names[0]}`);
+    // DuckDB has a database of each of these names, and `memory.t` means a table in that.
+    if (names.length > 1 && !/^(memory|temp)$/i.test(path.slice(0, -1).join('.')))
+      standIns.push(`CREATE SCHEMA IF NOT EXISTS ${names.slice(0, -1).join('.')}`);
+    standIns.push(
+      `CREATE OR REPLACE ${/^temp$/i.test(path.slice(0, -1).join('.')) ? 'TEMP ' : ''}VIEW ${names.join('.')} AS SELECT ${columns}`,
+    );
   }
   // DuckDB judges the query over stand-ins for its tables, so the binder may assume that it is valid.
   for (const standIn of standIns) await database.run(standIn);
   // DuckDB does not know the user's aggregates, so a query with one is checked as a DataFrame's step is.
   const hasFold = [...objectsIn(ast)].some((object) => base.folds.has(String(object.function_name)));
   const names = hasFold ? [] : await settle(database.columnNames(text));
-  const context = { ...base, tables: new Map([...tables].map(([name, bind]) => [foldName(name), bind])) };
+  const context = { ...base, tables: new Map(named.map(({ path, bind }) => [foldName(path.join('.')), bind])) };
   const bound = await settle(bindQuery(ast, context));
   if (bound instanceof Error || names instanceof Error) throw clearest(bound, names);
   if (hasFold) refuseUngrouped(bound);
@@ -67,13 +70,15 @@ function clearest(ours: unknown, theirs: unknown): unknown {
   return error instanceof DuckError && error.isMistake ? new QueryError('BAD_QUERY', error.message) : error;
 }
 
+type Named = Readonly<{ path: readonly string[]; bind(): Promise<Relation> }>;
+
 /** Checked before DuckDB sees the query, since binding a table function or a file name would open it. */
-function tablesNamed(ast: QueryAst, known: readonly string[]): Set<string> {
+function tablesNamed(ast: QueryAst, { known, find }: Tables): Named[] {
   const objects = [...objectsIn(ast)];
   const ctes = objects.flatMap(
     (object) => (object.cte_map as QueryAst['cte_map'] | undefined)?.map.map(({ key }) => key) ?? [],
   );
-  const named = new Set<string>();
+  const named = new Map<string, Named>();
   for (const table of objects as TableAst[]) {
     if (table.type === 'TABLE_FUNCTION' && !GENERATORS.has(foldName(table.function.function_name))) {
       throw unsupported(
@@ -82,15 +87,18 @@ function tablesNamed(ast: QueryAst, known: readonly string[]): Set<string> {
       );
     }
     if (table.type !== 'BASE_TABLE') continue;
-    const written = [table.catalog_name, table.schema_name, table.table_name].filter(Boolean).join('.');
-    const name = written === table.table_name ? known.find((candidate) => sameName(candidate, written)) : undefined;
-    if (name !== undefined) named.add(name);
-    else if (!ctes.some((cte) => sameName(cte, written))) {
+    const path = pathOf(table);
+    const written = path.join('.');
+    const isCte = path.length === 1 && ctes.some((cte) => sameName(cte, written));
+    const bind = isCte && !known.some((name) => sameName(name, written)) ? undefined : find(written);
+    if (bind) named.set(foldName(JSON.stringify(path)), { path, bind });
+    else if (!isCte) {
+      const wayOut = path.length > 1 ? 'its catalog with --catalog, or a table' : 'a table';
       throw new QueryError(
         'UNKNOWN_TABLE',
-        `unknown table "${written}"${suggest(written, known)}${known.length > 0 ? ' Add' : '; add'} a table with --table NAME=URI`,
+        `unknown table "${written}"${suggest(written, known)}${known.length > 0 ? ' Add' : '; add'} ${wayOut} with --table NAME=URI`,
       );
     }
   }
-  return named;
+  return [...named.values()];
 }

@@ -54,7 +54,7 @@ export function refusalIn(sql: string): BindContext['refuse'] {
 }
 
 export function scanOf(table: Table, ids: Pick<Scan, 'id' | 'tableId'>, maker: ColumnMaker): Relation {
-  const columns = table.fields.map(({ name, type, width, remark: _, ...statistics }) => ({
+  const columns = table.fields.map(({ name, type, width, remark: _, isUntyped: __, ...statistics }) => ({
     ...maker.make(name, type, width),
     origin: { scan: ids.id, rows: table.rows, ...statistics },
   }));

@@ -8,6 +8,8 @@ import type { ExprAst } from './ast.js';
 export type Field = Readonly<{
   name: string;
   table?: string;
+  /** The database that its table was named with. */
+  schema?: string;
   column: Column;
   /** What the bare name means, if USING has merged this column with others. They all share the one object. */
   merged?: Field;
@@ -44,11 +46,14 @@ export function findField(fields: readonly Field[], name: string): Field | undef
   return field;
 }
 
-/** Resolves `table.column`, followed by any struct members. */
+/** Resolves `table.column` or `database.table.column`, followed by any struct members. */
 export function resolveQualified(
   fields: readonly Field[],
   [table = '', name, ...rest]: readonly string[],
 ): Expr | undefined {
+  const inSchema = fields.filter(({ schema }) => schema !== undefined && sameName(schema, table));
+  const qualified = inSchema.length > 0 && name !== undefined ? resolveQualified(inSchema, [name, ...rest]) : undefined;
+  if (qualified) return qualified;
   const field = name === undefined ? undefined : findField(fieldsOfTable(fields, table), name);
   return field && members(field.column, rest);
 }

@@ -47,7 +47,14 @@ export function mergeParts(parts: readonly Part[]): Part[] {
   return merged;
 }
 
+/** The same part with each of the user's files replaced. */
+export function withFiles(part: Part, replace: (file: ObjectInfo) => ObjectInfo): Part {
+  return readerOf(part).withFiles?.(part, replace) ?? ('file' in part ? { ...part, file: replace(part.file) } : part);
+}
+
 /** The user's files that some splits read. */
 export function filesOf(splits: readonly Split[]): ObjectInfo[] {
-  return splits.flat().flatMap((part) => ('file' in part ? [part.file] : []));
+  const files: ObjectInfo[] = [];
+  for (const part of splits.flat()) withFiles(part, (file) => files[files.push(file) - 1] as ObjectInfo);
+  return files;
 }

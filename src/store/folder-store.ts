@@ -42,7 +42,7 @@ export class FolderStore implements ObjectStore {
     return stats?.isFile() ? infoOf(uri, stats) : undefined;
   }
 
-  async list(folder: string, { keepsLinks, limit }: ListOptions = {}): Promise<ObjectInfo[]> {
+  async list(folder: string, { keepsLinks, limit, after = '' }: ListOptions = {}): Promise<ObjectInfo[]> {
     this.requests.puts++;
     const found: ObjectInfo[] = [];
     // Links are followed, so `above` holds the folders on the way here: a link to one of them would never end.
@@ -52,7 +52,8 @@ export class FolderStore implements ObjectStore {
       if (stats?.isFile() && above.length > 0) found.push(infoOf(uri, stats));
       if (stats?.isSymbolicLink()) found.push({ ...infoOf(uri, stats), isLink: true });
       if (!stats?.isDirectory() || above.includes(stats.ino)) return;
-      await mapParallel((await namesIn(uri)).sort(), limit === undefined ? 16 : 1, (name) =>
+      const names = (await namesIn(uri)).filter((name) => above.length > 0 || name >= after.slice(0, name.length));
+      await mapParallel(names.sort(), limit === undefined ? 16 : 1, (name) =>
         visit(path.join(uri, name), [...above, stats.ino]),
       );
     };
@@ -79,7 +80,7 @@ export class FolderStore implements ObjectStore {
     });
     try {
       const body = range ? await readFully(file, range, into) : await file.readFile();
-      const changed = etag !== undefined && etagOf(await file.stat({ bigint: true })) !== etag;
+      const changed = Boolean(etag) && etagOf(await file.stat({ bigint: true })) !== etag;
       if (changed || (range && body.length !== range.length)) throw new ObjectChangedError(uri);
       return body;
     } finally {

@@ -6,6 +6,8 @@ export type ListOptions = Readonly<{
   keepsLinks?: boolean;
   /** Only this many objects are wanted, the first by name. */
   limit?: number;
+  /** Only the objects whose path below the folder sorts after this are wanted. Others may be given too. */
+  after?: string;
 }>;
 
 /** Only the names that start with `prefix`. Past `limit` of them, more may or may not be given. */
@@ -18,7 +20,7 @@ export type ByteRange = Readonly<{ offset: number; length: number }>;
 
 export type ReadOptions = Readonly<{
   range?: ByteRange;
-  /** Fails with `ObjectChangedError` unless the object still has this ETag. */
+  /** Fails with `ObjectChangedError` unless the object still has this ETag. An empty one is unknown. */
   etag?: string;
   /** Memory that the store may read a range into, to spare an allocation. Use the returned buffer either way. */
   into?: Buffer;

@@ -23,7 +23,13 @@ export function s3Server(endpoint?: string): Promise<S3Server> {
   return server;
 }
 
-async function configure(given: string | undefined): Promise<S3Server> {
+/** The region and the credentials that the AWS settings give. */
+export async function awsIdentity() {
+  const region = await defaultRegion();
+  return { region, credentials: new S3Client({ region }).config.credentials };
+}
+
+async function defaultRegion(): Promise<string> {
   // The SDK would ignore AWS_DEFAULT_REGION, ask EC2's metadata service, and then fail. Any region will do to begin.
   const region = await loadConfig({
     environmentVariableSelector: (env) => env.AWS_REGION || env.AWS_DEFAULT_REGION || undefined,
@@ -33,6 +39,11 @@ async function configure(given: string | undefined): Promise<S3Server> {
   if (!/^[a-z0-9][a-z0-9-]*$/i.test(region)) {
     throw new QueryError('BAD_OPTION', `"${region}" is not a region; set AWS_REGION to one such as us-east-1`);
   }
+  return region;
+}
+
+async function configure(given: string | undefined): Promise<S3Server> {
+  const region = await defaultRegion();
   const endpoint = given ?? (await new S3Client({ region }).config.serviceConfiguredEndpoint?.());
   checkEndpoint(endpoint);
   return new S3Server(endpoint, region);

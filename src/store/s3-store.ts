@@ -85,8 +85,8 @@ export class S3Store implements ObjectStore {
     }
   }
 
-  async list(folder: string, { limit }: ListOptions = {}): Promise<ObjectInfo[]> {
-    if (limit === undefined) return (await this.listAll(folder)).filter(isFile);
+  async list(folder: string, { limit, after }: ListOptions = {}): Promise<ObjectInfo[]> {
+    if (limit === undefined) return (await this.listAll(folder, after)).filter(isFile);
     return (await this.listPages(folder, { limit })).objects.slice(0, limit);
   }
 
@@ -200,16 +200,20 @@ export class S3Store implements ObjectStore {
     await this.delete((await this.listAll(folder)).map(({ uri }) => uri));
   }
 
-  private listAll(folder: string): Promise<ObjectInfo[]> {
+  private listAll(folder: string, start?: string): Promise<ObjectInfo[]> {
     const { Bucket, Key } = splitS3(folder);
     const Prefix = Key && `${Key}/`;
     // A directory bucket lists in no order, so its keys cannot be cut into ranges.
-    return listInRanges(`s3://${Bucket}/${Prefix}`, !Bucket.endsWith('--x-s3'), (after, ContinuationToken) =>
-      this.listPage(folder, {
-        Prefix,
-        ContinuationToken,
-        StartAfter: after && !ContinuationToken ? splitS3(after).Key : undefined,
-      }),
+    const isOrdered = !Bucket.endsWith('--x-s3');
+    return listInRanges(
+      `s3://${Bucket}/${Prefix}`,
+      isOrdered,
+      (after = isOrdered && start ? `${folder}/${start}` : undefined, ContinuationToken) =>
+        this.listPage(folder, {
+          Prefix,
+          ContinuationToken,
+          StartAfter: after && !ContinuationToken ? splitS3(after).Key : undefined,
+        }),
     );
   }
 

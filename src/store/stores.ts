@@ -23,6 +23,8 @@ const PARALLEL_CROSSINGS = 4;
 
 /** A store that knows how many requests it has made. */
 export interface CountingStore extends ObjectStore {
+  /** The server that stands in for AWS, if one was given. */
+  readonly endpoint?: string;
   /** The requests made since the last call. */
   takeRequests(): Requests;
   /** The bytes read since the last call. */
@@ -37,7 +39,7 @@ export class Stores implements CountingStore {
   private bytesRead = 0;
   private s3?: Promise<ObjectStore>;
 
-  constructor(private readonly endpoint?: string) {
+  constructor(readonly endpoint?: string) {
     checkEndpoint(endpoint);
   }
 

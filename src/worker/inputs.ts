@@ -1,13 +1,14 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { InternalError, present, QueryError } from '../common/errors.js';
+import { groupBy, mapInOrder } from '../common/lists.js';
 import { sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { quoteList, quoteText } from '../common/quote.js';
 import { type Database, DuckError } from '../duckdb/database.js';
 import { BUCKETS_FILE } from '../formats/buckets.js';
 import { readerOf } from '../formats/connectors.js';
-import { type Fetched, type Fetching, noRows, selectList } from '../formats/fetched.js';
+import { apart, type Fetched, type Fetching, selectList, together } from '../formats/fetched.js';
 import { decodeSegments, fetchSegments } from '../formats/segment.js';
 import type { Exchange, KeyRange } from '../plan/exchange.js';
 import { type Column, columnSql, exprSql, keyHash, renumber } from '../plan/expr.js';
@@ -107,11 +108,11 @@ async function fetchInput(source: Source, input: TaskInput, fetching: Fetching):
 }
 
 async function fetchFiles(scan: Scan, parts: Split, fetching: Fetching): Promise<Fetched> {
-  // A table's parts all have one format.
-  const [first] = parts;
-  if (!first) return noRows(scan.columns);
-  return readerOf(first)
-    .fetch(parts, scan, fetching)
+  const alike = [...groupBy(parts, ({ format }) => format).values()];
+  return mapInOrder(alike, async (own) =>
+    readerOf(present(own[0])).fetch(own, scan, alike.length > 1 ? await apart(fetching) : fetching),
+  )
+    .then((all) => together(all, scan.columns))
     .catch((error: unknown) => {
       if (!isOutdated(error)) throw error;
       throw new QueryError(

@@ -58,7 +58,7 @@ async function expectToRunTask(bundle) {
   ];
   expect(lines.map((line) => JSON.parse(line))).toMatchObject([
     { ...subject, message: 'task started' },
-    { ...subject, message: 'task finished', metrics },
+    { ...subject, message: 'task finished', figures: metrics },
     metrics,
   ]);
 }

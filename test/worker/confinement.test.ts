@@ -98,7 +98,7 @@ describe('an event', () => {
   const inspecting = (uri) => {
     const spans = [{ file: { uri, size: 9, etag: '' }, from: 0, to: 9 }];
     return {
-      inspection: { table: 't', dialect: { format: 'jsonl', isArray: false }, spans, cutEvery: 9, findsTypes: true },
+      inspection: { table: 't', dialect: { format: 'jsonl', isArray: false }, spans, cutEvery: 9, options: {} },
     };
   };
   const start = (input) => ({ action: 'start', input: { query: 'FROM t', output: 's3://work/results/a', ...input } });

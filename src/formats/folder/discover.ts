@@ -10,7 +10,7 @@ import type { Input, OpenContext } from '../table.js';
 import { readingsAsGlob } from './glob.js';
 import { isInDoubt, LOG_FOLDER } from './log.js';
 import type { ListedPart } from './manifest.js';
-import { folderOf, isHidden, isNote, jobOfPart, tablesAbove } from './names.js';
+import { folderOf, isHidden, isNote, isUnloadManifest, jobOfPart, tablesAbove } from './names.js';
 import { discrepanciesIn, listedParts, look, readSnapshot, type Snapshot } from './snapshot.js';
 import { type Survey, surveyOf } from './survey.js';
 import { describeLogged, type LoggedTable, refuseReading } from './table-logs.js';
@@ -64,6 +64,7 @@ export async function findFiles(
   uri: string,
   survey: Survey,
   context: OpenContext,
+  mayBeGlob = true,
 ): Promise<Discovery | undefined> {
   const { file, above } = survey;
   if (file) {
@@ -72,7 +73,7 @@ export async function findFiles(
     return { folderOf: () => uri, found: { ...NOTHING_FOUND, files: [file] } };
   }
   let job: string | undefined;
-  for (const { folder, matches } of [{ folder: uri, matches: undefined }, ...readingsAsGlob(uri)]) {
+  for (const { folder, matches } of [{ folder: uri, matches: undefined }, ...(mayBeGlob ? readingsAsGlob(uri) : [])]) {
     const own = matches ? await surveyOf(context, folder) : survey;
     const sampled = own.isWhole ? undefined : await sampleFolders(table, folder, own, context, matches);
     if (sampled) return sampled;
@@ -170,7 +171,7 @@ export function chooseFiles(
     return !isHidden(relative) && (matches?.(relative) ?? true) && isNeeded(relative);
   };
   const wanted = snapshot.files.filter(isWanted).sort((a, b) => (a.uri < b.uri ? -1 : 1));
-  const [notes, data] = partition(wanted, ({ uri }) => isNote(uri));
+  const [notes, data] = partition(wanted, ({ uri }) => isNote(uri) || isUnloadManifest(uri, wanted));
   const files = matches && data.length === 0 ? notes : data;
   const logged = snapshot.loggedTables.filter(
     (each) => holdsRows(each, folder) && !isHidden(relativeUri(folder, each.uri) ?? ''),

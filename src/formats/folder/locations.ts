@@ -1,6 +1,7 @@
 // The files of a table that has one location, or a list of them.
 import fs from 'node:fs/promises';
 import { present, QueryError } from '../../common/errors.js';
+import { groupBy } from '../../common/lists.js';
 import { mapParallel } from '../../common/parallel.js';
 import { realUri } from '../../store/real-uri.js';
 import { isS3 } from '../../store/uri.js';
@@ -44,8 +45,11 @@ async function together(locations: readonly string[], each: readonly Discovery[]
     files.map((file, j) => ({ file, listed: listed[j], folder: present(each[i]).folderOf(file.uri) })),
   );
   const places = await mapParallel(entries, 32, ({ file }) => realUri(file.uri));
-  const seen = new Set<string | undefined>();
-  const kept = entries.filter((_, i) => !seen.has(places[i]) && seen.add(places[i]));
+  // The location that is highest above a file gives it the most folder columns.
+  const depthOf = ({ file, folder }: (typeof entries)[number]) => file.uri.length - folder.length;
+  const kept = [...groupBy(entries.keys(), (i) => places[i]).values()].map((same) =>
+    same.map((i) => present(entries[i])).reduce((best, each) => (depthOf(each) > depthOf(best) ? each : best)),
+  );
   const folders = new Map(kept.map(({ file, folder }) => [file.uri, folder]));
   return {
     folderOf: (file) => present(folders.get(file)),

@@ -15,6 +15,15 @@ export function isNote(uri: string): boolean {
   return /(^|[\\/])readme(\.(txt|rst|html?))?$|\.md$|\.(csv|txt)\.metadata$/i.test(uri);
 }
 
+/** Redshift lists the parts of an UNLOAD in a file that has their prefix. */
+export function isUnloadManifest(uri: string, files: readonly Readonly<{ uri: string }>[]): boolean {
+  const prefix = uri.slice(0, -'manifest'.length);
+  return (
+    uri.endsWith('manifest') &&
+    files.some((file) => file.uri.startsWith(prefix) && /^\d{3}/.test(file.uri.slice(prefix.length)))
+  );
+}
+
 /** The path of the folder that a file's path ends in, which is empty at the top. */
 export function folderOf(relative: string): string {
   return relative.slice(0, Math.max(0, relative.lastIndexOf('/')));

@@ -1,18 +1,14 @@
 // Plain files: one, a folder of them, or a glob, with any `name=value` folders as columns.
 import type { PartReader, TableReader } from '../connector.js';
 import { fetchInFolders } from '../hive/read.js';
-import { divideRange, openRanges } from '../parquet/ranges.js';
+import { divideRange, joinRanges, openRanges } from '../parquet/ranges.js';
 import { fetchParquet, openParts } from '../parquet/read.js';
-import type { ParquetRange, Part, TextPart } from '../table.js';
+import type { Part, TextPart } from '../table.js';
 import { fetchText } from '../text/read.js';
 import { openFolder } from './table.js';
 
 function inFolders<P extends Part>(fetch: PartReader<P>['fetch']): PartReader<P>['fetch'] {
   return (parts, scan, fetching) => fetchInFolders(parts, scan, fetching, fetch);
-}
-
-function joinRanges<P extends TextPart | ParquetRange>(before: P, after: P): P | undefined {
-  return before.file.uri === after.file.uri && before.to === after.from ? { ...before, to: after.to } : undefined;
 }
 
 const text = {
@@ -21,8 +17,8 @@ const text = {
 };
 
 export const folderReader: TableReader = {
-  recognises: () => true,
-  open: openFolder,
+  recognises: async () => true,
+  open: async (name, source, context, survey) => openFolder(name, source, await survey(), context),
   parts: {
     csv: text,
     jsonl: text,

@@ -22,6 +22,8 @@ export type Survey = Readonly<{
   first: readonly ObjectInfo[];
   isWhole: boolean;
   above: Surroundings;
+  /** The logs that lie in it, by the names of their folders. */
+  logs: readonly string[];
 }>;
 
 type Looking = Pick<OpenContext, 'store'> & Partial<Pick<OpenContext, 'once'>>;
@@ -35,7 +37,15 @@ export async function surveyOf(looking: Looking, location: string): Promise<Surv
   const [file, above] = await Promise.all([store.head(location), lookAbove(looking, uri)]);
   const first = file && file.size > 0 ? [] : await listing;
   // Some tools make an empty object to stand for a folder.
-  return { uri, file: first.length > 0 ? undefined : file, first, isWhole: first.length <= FIRST_FILES, above };
+  const isWhole = first.length <= FIRST_FILES;
+  const seen = loggedTablesIn(
+    uri,
+    first.map((each) => each.uri),
+  );
+  const isPlain = isWhole || seen.length > 0;
+  const logged = isPlain ? seen : (await lookInto(store, uri)).loggedTables;
+  const logs = logged.filter((table) => table.uri === uri).map(({ log }) => log);
+  return { uri, file: first.length > 0 ? undefined : file, first, isWhole, above, logs };
 }
 
 const NOTHING: Level = { files: [], folders: [] };
@@ -53,24 +63,25 @@ export function markersIn(store: ObjectStore, folder: string): Promise<Level> {
   return unlessDenied(store.listLevel(folder, { prefix: '_', limit: MAX_MARKERS }));
 }
 
+async function lookInto(store: ObjectStore, folder: string): Promise<Surroundings> {
+  const [markers, ...others] = await Promise.all([
+    markersIn(store, folder),
+    unlessDenied(store.listLevel(folder, { prefix: '.hoodie', limit: 10 })),
+    unlessDenied(store.listLevel(joinUri(folder, 'metadata'), { limit: FIRST_FILES })),
+  ]);
+  const uris = [markers, ...others].flatMap(({ files, folders }) => [
+    ...files.map((file) => file.uri),
+    ...folders.map((inner) => `${inner}/`),
+  ]);
+  return { markers, loggedTables: loggedTablesIn(folder, uris) };
+}
+
 /** Looks into each folder above a location for the signs of a table. */
 export async function lookAbove({ store, once }: Looking, uri: string): Promise<Surroundings> {
-  const lookInto = async (folder: string): Promise<Surroundings> => {
-    const [markers, ...others] = await Promise.all([
-      markersIn(store, folder),
-      unlessDenied(store.listLevel(folder, { prefix: '.hoodie', limit: 10 })),
-      unlessDenied(store.listLevel(joinUri(folder, 'metadata'), { limit: FIRST_FILES })),
-    ]);
-    const uris = [markers, ...others].flatMap(({ files, folders }) => [
-      ...files.map((file) => file.uri),
-      ...folders.map((inner) => `${inner}/`),
-    ]);
-    return { markers, loggedTables: loggedTablesIn(folder, uris) };
-  };
   const each = await mapParallel(
     foldersAbove(uri),
     16,
-    (folder) => once?.(`above ${folder}`, () => lookInto(folder)) ?? lookInto(folder),
+    (folder) => once?.(`above ${folder}`, () => lookInto(store, folder)) ?? lookInto(store, folder),
   );
   return {
     markers: {

@@ -33,9 +33,12 @@ export function describeLogged({ uri, kind, log }: LoggedTable): string {
 }
 
 export function refuseReading(table: string, logged: LoggedTable): QueryError {
+  const wayOut = ['_delta_log', 'metadata'].includes(logged.log)
+    ? `give ${logged.uri} alone as the table, with no format, so that its log is read`
+    : 'Dovetail cannot read that log, so export the table as plain Parquet with an engine that does';
   return new QueryError(
     'UNSUPPORTED',
-    `table ${table}: ${describeLogged(logged)}, which Dovetail cannot read: its files alone may hold deleted or uncommitted rows; export it as plain Parquet with an engine that reads the log`,
+    `table ${table}: ${describeLogged(logged)}, and its files alone may hold deleted or uncommitted rows; ${wayOut}`,
   );
 }
 

@@ -1,5 +1,5 @@
 // Opens a table of plain files, and reads no more of them than a query needs.
-import { present } from '../../common/errors.js';
+import { present, QueryError } from '../../common/errors.js';
 import { uniqueBy } from '../../common/lists.js';
 import { sumOf } from '../../common/numbers.js';
 import { someOf } from '../../common/printable.js';
@@ -13,8 +13,9 @@ import { valuesIn } from '../hive/names.js';
 import { folderFilter } from '../hive/prune.js';
 import { withFolderColumns } from '../hive/table.js';
 import { openParquet } from '../parquet/table.js';
-import type { ReadOptions, TableSource } from '../read-options.js';
+import { LAKE_KEYS, type ReadOptions, type TableSource } from '../read-options.js';
 import {
+  type Description,
   type Field,
   type Input,
   type OpenContext,
@@ -48,6 +49,14 @@ export async function openFolder(
   context: OpenContext,
 ): Promise<Table> {
   const { uri, others = [], options: given } = source;
+  const [forLogs] = [given.tableFormat && 'format', ...LAKE_KEYS.filter((key) => given[key] !== undefined)].filter(
+    Boolean,
+  );
+  if (forLogs)
+    throw new QueryError(
+      'BAD_OPTION',
+      `table ${name} is not one Delta or Iceberg table, so it cannot take --read ${name}.${forLogs}; leave that out, or check the location`,
+    );
   const discovery = await discover(name, source, survey, context);
   const { found, rest } = discovery;
   const format = given.format ?? (await detectFormat(context.store, name, found.files, given));
@@ -69,7 +78,7 @@ export async function openFolder(
       locationOf: discovery.folderOf,
       files: own.files,
       metadata: own.metadata,
-      options: withWrittenOptions(given, own),
+      options: withWrittenOptions(name, given, own),
       ...more,
     };
     return withFolderColumns(opening, (inner) => (format === 'parquet' ? openParquet(inner) : openText(inner, format)));
@@ -78,6 +87,19 @@ export async function openFolder(
     inputs: discovery.inputs ?? [{ uri, files, allFiles }],
     skipped: [...(table.skipped ?? []), ...(ignored.length > 0 ? [someOf([...new Set(ignored)])] : [])],
     warnings,
+    async describe(): Promise<Description> {
+      const all = (await allFiles?.()) ?? files;
+      const partitioning = table.fields.filter((field) => field.isPartitionKey).map((field) => field.name);
+      const isCounted = format === 'parquet' ? context.depth === 'files' : given.schema === undefined;
+      return {
+        format,
+        location: uri,
+        partitioning,
+        files: all.length,
+        bytes: sumOf(all, ({ size }) => size),
+        rows: isCounted ? table.rows : undefined,
+      };
+    },
   });
   const hasFolders = found.files.some((file) => valuesIn(folderOf(pathOf(discovery, file)).split('/')).length > 0);
   const isSmall = !rest && found.files.length <= (hasFolders ? SAMPLE_FILES : MAX_FLAT_FILES);
@@ -187,6 +209,11 @@ async function openSample(
   }
 
   async function pieces(selection: Selection): Promise<Piece[]> {
+    const untyped = table.fields.find(
+      (field) => field.isUntyped && selection.columns.some(({ name }) => name === field.name),
+    );
+    if (untyped && sampling.depth === 'sample')
+      throw new SchemaSurprise(`"${untyped.name}" has no type in the files that were read`);
     const selected = await select(selection);
     if (selected.version !== found.version) throw new SchemaSurprise(`${sampling.uri} was written to meanwhile`);
     const { files, listed } = selected;
@@ -227,10 +254,15 @@ function checkFields(planned: Table, opened: Table, { columns, unknownNames }: S
 }
 
 /** CSV that Dovetail wrote is read as it was written, unless the user says otherwise. */
-function withWrittenOptions(given: ReadOptions, { listed }: Found): ReadOptions {
-  const [written, another] = uniqueBy([...new Set(listed.map((part) => part?.schema))], (schema) =>
-    JSON.stringify(schema ?? null),
+function withWrittenOptions(table: string, given: ReadOptions, { listed }: Found): ReadOptions {
+  const [written, another] = uniqueBy([...new Set(listed.flatMap((part) => part?.schema ?? []))], (schema) =>
+    JSON.stringify([schema.format, schema.delimiter ?? ',', schema.header ?? true, schema.null ?? '']),
   );
+  if (written?.format === 'csv' && another?.format === 'csv')
+    throw new QueryError(
+      'BAD_DATA',
+      `table ${table} has CSV that was written with different --write options; read those folders as separate tables`,
+    );
   if (written?.format !== 'csv' || another || listed.some((part) => !part?.schema)) return given;
   const { delimiter = written.delimiter ?? ',', header = written.header ?? true, null: marker = written.null } = given;
   return { ...given, delimiter, header, null: marker || given.null, isVerbatim: true };

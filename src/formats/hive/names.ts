@@ -17,7 +17,7 @@ const percent = (character: string) => `%${character.charCodeAt(0).toString(16).
 const escaped = (text: string) => text.replace(/[^\w.\-\u0080-\uffff]|\.$/g, percent);
 
 /** A `%` that starts no valid escape stands for itself. */
-function unescaped(text: string): string {
+export function unescaped(text: string): string {
   return text.replace(/(%[\da-f]{2})+/gi, (run) => {
     try {
       return decodeURIComponent(run);

@@ -1,14 +1,11 @@
-import fs from 'node:fs/promises';
-import path from 'node:path';
 import { present } from '../../common/errors.js';
 import { runsOf } from '../../common/lists.js';
-import { sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
 import { quoteText } from '../../common/quote.js';
 import { columnSql, usesOnly } from '../../plan/expr.js';
 import type { Scan } from '../../plan/nodes.js';
 import type { ObjectInfo } from '../../store/object-store.js';
-import { type Fetched, type Fetching, noRows, selectAs } from '../fetched.js';
+import { apart, type Fetched, type Fetching, selectAs, together } from '../fetched.js';
 import type { Part } from '../table.js';
 import { ruleOut } from './prune.js';
 
@@ -37,8 +34,7 @@ export async function fetchInFolders<P extends Part>(
     const columns = scan.columns.filter((_, i) => sources[i]?.inFile);
     const own = scan.columns.filter((_, i) => sources[i]?.value === undefined);
     const bounds = scan.bounds?.filter((bound) => usesOnly(bound, own));
-    const folder = await fs.mkdtemp(path.join(fetching.folder, 'folder-'));
-    const fetched = await fetch(run, { ...scan, columns, bounds }, { ...fetching, folder });
+    const fetched = await fetch(run, { ...scan, columns, bounds }, await apart(fetching));
     const sqlOf = (i: number) => {
       const { value } = present(sources[i]);
       if (value === undefined) return columnSql(present(scan.columns[i]));
@@ -46,14 +42,7 @@ export async function fetchInFolders<P extends Part>(
     };
     return { ...fetched, sql: selectAs(scan.columns, sqlOf, `(${fetched.sql})`) };
   });
-  return {
-    sql: unionOf(all.map(({ sql }) => sql)) || noRows(scan.columns).sql,
-    rows: sumOf(all, ({ rows }) => rows),
-    bytes: sumOf(all, ({ bytes }) => bytes),
-    origins: new Map(all.flatMap(({ origins }) => [...(origins ?? [])])),
-    surpriseIn: all.find((each) => each.surpriseIn)?.surpriseIn,
-    probes: all.flatMap(({ probes }) => probes ?? []),
-  };
+  return together(all, scan.columns);
 }
 
 /** Drops the folders that bounds learnt since planning rule out. */
@@ -71,11 +60,4 @@ async function withinBounds<P extends Part>(
     bounds,
   );
   return parts.filter((part) => !failed.has(JSON.stringify(textsOf(part))));
-}
-
-/** A balanced tree, since DuckDB limits how deep a query may be. */
-function unionOf(selects: readonly string[]): string {
-  if (selects.length <= 16) return selects.join(' UNION ALL ');
-  const half = selects.length >> 1;
-  return `FROM (${unionOf(selects.slice(0, half))}) UNION ALL FROM (${unionOf(selects.slice(half))})`;
 }

@@ -5,7 +5,7 @@ import { usesOnly } from '../../plan/expr.js';
 import { isNumeric } from '../../plan/types.js';
 import { joinUri } from '../../store/uri.js';
 import { type Field, type Opening, type Piece, parseSchema, type Selection, type Table } from '../table.js';
-import { locate, valuesIn } from './names.js';
+import { type FolderValue, locate, valuesIn } from './names.js';
 import { ruleOut } from './prune.js';
 import type { FileInFolders } from './read.js';
 import { PARTITIONS_FILE, parseKeys } from './stored-types.js';
@@ -24,12 +24,16 @@ export async function withFolderColumns(opening: Opening, open: Open): Promise<T
   const all = [...opening.files, ...(opening.unread ?? [])];
   // Some tools make an empty object to stand for a folder, and it then lies outside that folder.
   const counted = all.some(({ size }) => size > 0) ? all.filter(({ size }) => size > 0) : all;
-  const located = counted.map(({ uri }) => ({ uri, ...locate(opening.locationOf?.(uri) ?? opening.uri, uri) }));
+  const located = counted.map(({ uri }) => ({
+    uri,
+    ...locate(opening.locationOf?.(uri) ?? opening.uri, uri),
+    ...(opening.partitionOf && { values: opening.partitionOf(uri) }),
+  }));
   const byName = groupBy(
     located.flatMap(({ values }) => values),
     ({ name }) => foldName(name),
   );
-  if (byName.size === 0 && filename === undefined) return open(opening);
+  if (byName.size === 0 && filename === undefined && !opening.partitionOf) return open(opening);
   const valuesOf = new Map(located.map(({ uri, values }) => [uri, byFoldedName(uri, values)]));
   const others = groupBy(opening.otherFolders?.flatMap((folder) => valuesIn(folder.split('/'))) ?? [], ({ name }) =>
     foldName(name),
@@ -100,7 +104,7 @@ function named<T extends Readonly<{ name: string }>>(items: readonly T[], name: 
   return items.find((item) => sameName(item.name, name));
 }
 
-function byFoldedName(uri: string, values: ReturnType<typeof locate>['values']): Values {
+function byFoldedName(uri: string, values: readonly FolderValue[]): Values {
   const map = new Map(values.map(({ name, value }) => [foldName(name), value]));
   if (map.size === values.length) return map;
   throw new QueryError('BAD_DATA', `the folders of ${uri} name one column twice; rename one of them`);
@@ -119,7 +123,7 @@ async function openFiles(
   try {
     return await open({ ...opening, options: { ...opening.options, schema } });
   } catch (error) {
-    if (!(error instanceof QueryError)) throw error;
+    if (!(error instanceof QueryError) || opening.partitionOf) throw error;
     return open(opening).catch(() => Promise.reject(error));
   }
 }

@@ -8,7 +8,8 @@ import { encodeCount, encodeStructs, Struct } from './thrift.js';
 // Field ids, from parquet.thrift.
 const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5, writer: 6 };
 const PROPERTY = { key: 1, value: 2 };
-const SCHEMA_ELEMENT = { children: 5 };
+const SCHEMA_ELEMENT = { repetition: 3, name: 4, children: 5, id: 9 };
+const REPEATED = 2;
 const ROW_GROUP = { chunks: 1, rows: 3 };
 const CHUNK = { metadata: 3, offsetIndex: 4, columnIndex: 6 };
 const STATISTICS = { oldGreatest: 1, nulls: 3, greatest: 5, least: 6 };
@@ -52,6 +53,9 @@ export type Chunk = ByteRange &
     codeBytes?: number;
   }>;
 export type RowGroup = Readonly<{ rows: number; chunks: readonly Chunk[] }>;
+
+/** A column, a member, or a level that Parquet puts between them. `id` is the field id, which table formats match by. */
+export type SchemaNode = Readonly<{ name: string; id?: number; isRepeated: boolean; children: readonly SchemaNode[] }>;
 
 /** A worker's next task often reads more of the same file, whose footer can take 100 ms to decode. */
 let latest: WeakRef<Footer> | undefined;
@@ -111,6 +115,29 @@ export class Footer {
     } catch (error) {
       throw error instanceof RangeError ? refuse('its footer is corrupt') : error;
     }
+  }
+
+  /** The top-level columns. */
+  get columns(): readonly SchemaNode[] {
+    const elements = this.root.structs(FILE.schema).reverse();
+    const next = (): SchemaNode => {
+      const element = present(elements.pop(), 'a schema element');
+      return {
+        name: element.text(SCHEMA_ELEMENT.name) ?? '',
+        id: element.integer(SCHEMA_ELEMENT.id),
+        isRepeated: element.integer(SCHEMA_ELEMENT.repetition) === REPEATED,
+        children: Array.from({ length: element.integer(SCHEMA_ELEMENT.children) ?? 0 }, next),
+      };
+    };
+    return next().children;
+  }
+
+  /** The row groups that have rows, and that start in a range of the file's bytes. */
+  groupsBetween(from: number, to: number): number[] {
+    return this.rowGroups.flatMap(({ rows, chunks }, index) => {
+      const start = chunks.reduce((least, { offset }) => Math.min(least, offset), this.offset);
+      return rows > 0 && start >= from && start < to ? [index] : [];
+    });
   }
 
   /** Changes whenever the file's data does, unless every chunk keeps both its size and its statistics. */

@@ -22,7 +22,7 @@ export function mergeSchemas(table: string, columns: readonly Version[]): Field[
     const read = (own: string) =>
       own.includes(NULL_TYPE) ? replaceTypes(own, (inner) => (inner === NULL_TYPE ? 'INTEGER' : undefined)) : own;
     return type
-      ? { name, type: read(type) }
+      ? { name, type: read(type), isUntyped: type.includes(NULL_TYPE) || undefined }
       : { name, type: read(first), remark: `${clashText(versions)}; choose one with --read ${table}.schema` };
   });
 }

@@ -1,8 +1,5 @@
 // A scan of many files is planned without their footers. Each task reads those of its own files, and checks them.
-import fs from 'node:fs/promises';
-import path from 'node:path';
 import { present } from '../../common/errors.js';
-import { groupBy, mapInOrder } from '../../common/lists.js';
 import { clamp, indexes, MB, sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
 import { foldName, sameName } from '../../common/quote.js';
@@ -10,7 +7,7 @@ import type { Scan } from '../../plan/nodes.js';
 import { shapeOf } from '../../plan/types.js';
 import type { Fetching } from '../fetched.js';
 import { type Opening, type ParquetRange, type Piece, SchemaSurprise } from '../table.js';
-import { type FileColumn, fileColumns } from './columns.js';
+import { type FileColumn, schemasOf } from './columns.js';
 import { Footer } from './footer.js';
 import { holdsAll } from './merge-schemas.js';
 import type { OpenedPart } from './read.js';
@@ -19,7 +16,13 @@ import type { Summary } from './table.js';
 /** About a row group of the usual writers. */
 const RANGE_BYTES = 32 * MB;
 
-export function divideRange(part: ParquetRange, step = RANGE_BYTES): ParquetRange[] {
+type Range = Pick<ParquetRange, 'file' | 'from' | 'to'>;
+
+export function joinRanges<P extends Range>(before: P, after: P): P | undefined {
+  return before.file.uri === after.file.uri && before.to === after.from ? { ...before, to: after.to } : undefined;
+}
+
+export function divideRange<P extends Range>(part: P, step = RANGE_BYTES): P[] {
   const { from, to } = part;
   return indexes(Math.ceil((to - from) / step)).map((i) => ({
     ...part,
@@ -68,22 +71,16 @@ export async function openRanges(
   { store, database, folder }: Fetching,
 ): Promise<OpenedPart[]> {
   const opened = await mapParallel(parts, 16, async (part) => ({ part, footer: await Footer.read(store, part.file) }));
-  const schemas = await mapInOrder(
-    [...groupBy(opened, ({ footer }) => footer.schemaKey)],
-    async ([key, [first]], id) => {
-      const [{ part, footer }, copy] = [present(first), path.join(folder, `schema-${id}.parquet`)];
-      await fs.writeFile(copy, footer.asFile());
-      return [key, { id, fields: await fileColumns(database, part.file.uri, copy) }] as const;
-    },
-  ).then((entries) => new Map(entries));
+  const schemas = await schemasOf(
+    opened.map(({ part, footer }) => ({ file: part.file, footer })),
+    database,
+    folder,
+  );
   return opened.map(({ part, footer }) => {
     const { id, fields } = present(schemas.get(footer.schemaKey));
     const places = scan.columns.map(({ name }) => fields.findIndex((field) => sameName(field.name, name)));
     if (!part.isDeclared) checkSchema(part.file.uri, footer, fields, places, scan);
-    const rowGroups = footer.rowGroups.flatMap(({ rows, chunks }, index) => {
-      const start = Math.min(...chunks.map(({ offset }) => offset), footer.offset);
-      return rows > 0 && start >= part.from && start < part.to ? [index] : [];
-    });
+    const rowGroups = footer.groupsBetween(part.from, part.to);
     return {
       format: 'parquet',
       file: part.file,

@@ -5,7 +5,7 @@ import { mapInOrder, runsOf, uniqueBy } from '../../common/lists.js';
 import { sumOf } from '../../common/numbers.js';
 import { mapParallel } from '../../common/parallel.js';
 import { quoteList, quoteText } from '../../common/quote.js';
-import type { Column, Expr } from '../../plan/expr.js';
+import type { Column } from '../../plan/expr.js';
 import type { Scan } from '../../plan/nodes.js';
 import { download } from '../../store/download.js';
 import { writeAt } from '../../store/local-files.js';
@@ -23,27 +23,45 @@ export function openParts(parts: readonly ParquetPart[], { store }: Fetching): P
   }));
 }
 
-/** Makes a sparse local copy of each file: the chunks that are needed, and a footer that lists only their row groups. */
 export async function fetchParquet(
   parts: readonly OpenedPart[],
-  { columns, bounds = [] }: Pick<Scan, 'columns' | 'bounds'>,
+  scan: Pick<Scan, 'columns' | 'bounds'>,
   fetching: Fetching,
 ): Promise<Fetched> {
-  const { store, folder } = fetching;
-  const footers = parts
-    .filter(({ rowGroups }) => rowGroups.length > 0)
-    .map((part, index) => ({ ...part, copy: path.join(folder, `${index}.parquet`) }));
-  const needed = bounds.length > 0 ? await withinBounds(footers, columns, bounds, fetching) : footers;
-  const copies = await mapParallel(needed, 16, async ({ copy, footer, ...part }) => {
+  const { columns } = scan;
+  const { copies, ...fetched } = await copyRowGroups(await withinBounds(parts, scan, fetching), fetching);
+  const selects = runsOf(copies, (a, b) => a.schema === b.schema).map((run) => {
+    const values = run[0].places.map((place) => (place < 0 ? undefined : `#${place + 1}`));
+    return selectAs(columns, (i) => values[i], readCopies(run));
+  });
+  return {
+    ...fetched,
+    sql: selects.join(' UNION ALL ') || noRows(columns).sql,
+    bytes: fetched.bytes + sumOf(parts, (part) => part.footerBytes),
+  };
+}
+
+export type Copy = Readonly<{ copy: string }>;
+
+export const readCopies = (copies: readonly Copy[]) =>
+  `read_parquet(${quoteList(copies.map(({ copy }) => copy))}, hive_partitioning = false)`;
+
+/** Makes a sparse local copy of each file: the chunks that are needed, and a footer that lists only their row groups. */
+export async function copyRowGroups<P extends OpenedPart>(
+  parts: readonly P[],
+  { store, folder }: Fetching,
+): Promise<Omit<Fetched, 'sql'> & Readonly<{ copies: (P & Copy)[] }>> {
+  const copies = parts.map((part, index) => ({ ...part, copy: path.join(folder, `${index}.parquet`) }));
+  const downloads = await mapParallel(copies, 16, async ({ copy, footer, file, rowGroups, places }) => {
     await writeAt(copy, 0, MAGIC);
-    await writeAt(copy, footer.offset, footer.trimmedTo(part.rowGroups));
-    const groups = part.rowGroups.map((group) => present(footer.rowGroups[group]));
-    const chunks = groups.flatMap((group) => group.chunks.filter(({ place }) => part.places.includes(place)));
+    await writeAt(copy, footer.offset, footer.trimmedTo(rowGroups));
+    const groups = rowGroups.map((group) => present(footer.rowGroups[group]));
+    const chunks = groups.flatMap((group) => group.chunks.filter(({ place }) => places.includes(place)));
     const codec = chunks.find(({ foreignCodec }) => foreignCodec)?.foreignCodec;
     if (codec)
       throw new QueryError(
         'UNSUPPORTED',
-        `${part.file.uri} is Parquet compressed with ${codec}, which Dovetail does not read; write it again with snappy, zstd or gzip`,
+        `${file.uri} is Parquet compressed with ${codec}, which Dovetail does not read; write it again with snappy, zstd or gzip`,
       );
     const transfers = uniqueBy(chunks, ({ offset }) => offset).map(({ offset, length }) => ({
       offset,
@@ -51,42 +69,30 @@ export async function fetchParquet(
       path: copy,
       position: offset,
     }));
-    return { ...part, ...part.file, copy, transfers, rows: sumOf(groups, (group) => group.rows) };
+    return { ...file, transfers, rows: sumOf(groups, (group) => group.rows) };
   });
-  const bytes = (await download(store, copies)) + sumOf(parts, (part) => part.footerBytes);
-  const selects = runsOf(copies, (a, b) => a.schema === b.schema).map((run) => {
-    const { places } = run[0];
-    const from = `read_parquet(${quoteList(run.map(({ copy }) => copy))}, hive_partitioning = false)`;
-    const values = places.map((place) => (place < 0 ? undefined : `#${place + 1}`));
-    return selectAs(columns, (i) => values[i], from);
-  });
-  const origins = new Map(copies.map(({ copy, uri }) => [copy, uri]));
   return {
-    sql: selects.join(' UNION ALL ') || noRows(columns).sql,
-    rows: sumOf(copies, (copy) => copy.rows),
-    bytes,
-    origins,
-    probes: copies.map(({ uri, copy, places }) => {
+    copies,
+    rows: sumOf(downloads, ({ rows }) => rows),
+    bytes: await download(store, downloads),
+    origins: new Map(copies.map(({ copy, file }) => [copy, file.uri])),
+    probes: copies.map(({ file, copy, places }) => {
       const values = places.filter((place) => place >= 0).map((place) => `max(hash(#${place + 1}))`);
-      return {
-        uri,
-        copy,
-        sql: `SELECT ${selectList(values)} FROM read_parquet(${quoteText(copy)}, hive_partitioning = false) LIMIT 1`,
-      };
+      return { uri: file.uri, copy, sql: `SELECT ${selectList(values)} FROM ${readCopies([{ copy }])} LIMIT 1` };
     }),
   };
 }
 
-type Opened = OpenedPart & Readonly<{ copy: string }>;
-
 /** Drops the row groups that bounds learnt since planning rule out. */
-async function withinBounds(
-  parts: readonly Opened[],
-  columns: readonly Column[],
-  bounds: readonly Expr[],
-  { database }: Fetching,
-): Promise<Opened[]> {
-  const alone = (part: Opened) => `${part.copy}.footer`;
+export async function withinBounds<P extends OpenedPart>(
+  all: readonly P[],
+  { columns, bounds = [] }: Pick<Scan, 'columns' | 'bounds'>,
+  { database, folder }: Fetching,
+): Promise<P[]> {
+  const parts = all.filter(({ rowGroups }) => rowGroups.length > 0);
+  if (bounds.length === 0) return parts;
+  const names = new Map(parts.map((part, index) => [part, path.join(folder, `${index}.footer`)]));
+  const alone = (part: P) => present(names.get(part));
   await mapParallel(parts, 16, (part) => fs.writeFile(alone(part), [MAGIC, part.footer.trimmedTo(part.rowGroups)]));
   const ruledOut = await mapInOrder(
     runsOf(parts, (a, b) => a.schema === b.schema),

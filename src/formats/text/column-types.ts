@@ -113,14 +113,14 @@ function chooseNumber(
   const first = (bits: number) => NAMES.find((reading) => mask & bits & bitsOf(reading));
   const [point, comma] = [first(POINT), first(COMMA)];
   const doubt = (example: string) => ({
-    cause: `numbers such as ${example}, whose decimal mark cannot be told`,
+    cause: `numbers whose decimal mark cannot be told, written like ${example}`,
     options: 'decimal=. or decimal=,',
   });
   if (point === 'point' && (comma === 'comma' || comma === undefined || mark !== ',')) return { reading: point };
   if (!point) {
     // Between commas, "1,2" may as well be a list.
     const isPlain = decimal !== undefined || dialect?.format !== 'csv' || dialect.delimiter !== 44;
-    return { reading: comma, doubt: isPlain ? undefined : doubt('"2,5"') };
+    return { reading: comma, doubt: isPlain ? undefined : doubt('"2,5" between commas, which could also be lists') };
   }
   if (!comma || mark === '.') return { reading: point };
   return {

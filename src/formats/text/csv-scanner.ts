@@ -8,7 +8,7 @@ export const PLAIN_QUOTE = 0x1d;
 const HASH = 0x23;
 
 /** DuckDB would skip an empty line, which in a file of one column may be a row. */
-export const needsFiller = ({ isVerbatim, names }: CsvDialect) => isVerbatim === true && names.length === 1;
+export const needsFiller = ({ names }: CsvDialect) => names.length === 1;
 
 /** A quote opens a field only at its start; anywhere else it is text. Rows with no content and repeated headers are dropped. */
 export class CsvScanner extends Scanner {
@@ -73,7 +73,7 @@ export class CsvScanner extends Scanner {
     const next = at < length ? afterBreak(bytes, at, isLast) : isLast ? length : -1;
     if (next < 0) return -1;
     if (this.isRow(bytes, start, at, fields, filled)) this.accept(fields, filled);
-    else if (fields > 1 || filled > 0) this.dropped++;
+    else if (fields > 1 || filled > 0 || needsFiller(this.dialect)) this.dropped++;
     this.lines += this.breaks + 1;
     return next;
   }
@@ -149,9 +149,9 @@ export class CsvScanner extends Scanner {
 
   /** `filled` counts the fields up to the last that is not empty. */
   private isRow(bytes: Buffer, start: number, end: number, fields: number, filled: number): boolean {
-    const { keepsEmpty, isVerbatim, hasComments, names } = this.dialect;
-    if (filled === 0)
-      return fields > 1 ? keepsEmpty === true && fields >= names.length : isVerbatim === true && names.length === 1;
+    const { keepsEmpty, quote, hasComments, names } = this.dialect;
+    if (filled === 0 && fields === 1) return names.length === 1 && (keepsEmpty === true || bytes[start] === quote);
+    if (filled === 0) return keepsEmpty === true && fields >= names.length;
     return !(fields === 1 && hasComments && bytes[start] === HASH) && !this.isHeader(bytes, start, end);
   }
 

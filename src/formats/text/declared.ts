@@ -2,7 +2,7 @@
 import { present } from '../../common/errors.js';
 import { groupBy } from '../../common/lists.js';
 import { foldName, quoteList, quoteText } from '../../common/quote.js';
-import { isInteger, isNumeric, replaceTypes, shapeOf } from '../../plan/types.js';
+import { containsType, isInteger, isNumeric, replaceTypes, shapeOf } from '../../plan/types.js';
 import type { ReadOptions } from '../read-options.js';
 import type { Field } from '../table.js';
 import type { Dialect, Span } from './dialect.js';
@@ -58,10 +58,14 @@ export function declaredValue(given: string, type: string, dialect: Dialect, { d
   if (dialect.format === 'jsonl' && shapeOf(type).kind !== 'scalar') {
     const asText = replaceTypes(type, (inner) => (shapeOf(inner).kind === 'scalar' ? 'VARCHAR' : undefined));
     const nullsIn = (as: string) => `len(regexp_extract_all(to_json(${fromJson(text, as)}), '[:,\\[]null'))`;
-    return `CASE WHEN json_valid(${text}) THEN CASE WHEN ${nullsIn(type)} = ${nullsIn(asText)} THEN ${fromJson(text, type)} END END`;
+    const asFloats = replaceTypes(type, (inner) => (isInteger(inner) ? 'DOUBLE' : undefined));
+    const isUnrounded = containsType(type, isInteger)
+      ? `${fromJson(text, asFloats)} IS NOT DISTINCT FROM CAST(${fromJson(text, type)} AS ${asFloats})`
+      : 'true';
+    return `CASE WHEN json_valid(${text}) THEN CASE WHEN ${nullsIn(type)} = ${nullsIn(asText)} AND ${isUnrounded} THEN ${fromJson(text, type)} END END`;
   }
   // The first branch of each is the quick one, for the usual spelling.
-  const number = decimal === ',' && isNumeric(type) ? `replace(replace(${text}, '.', ''), ',', '.')` : text;
+  const number = decimal === ',' && isNumeric(type) ? withDecimalPoint(text) : text;
   if (isInteger(type))
     return `CASE WHEN CAST(${cast} AS VARCHAR) = ${given} THEN ${cast}
       WHEN regexp_full_match(${number}, '[-+]?\\d+(\\.0*)?') THEN TRY_CAST(${number} AS ${type}) END`;
@@ -69,9 +73,28 @@ export function declaredValue(given: string, type: string, dialect: Dialect, { d
   if (!/^(DATE|TIMESTAMP)/.test(type)) return `TRY_CAST(${text} AS ${type})`;
   const spelled = dates ? READINGS[`${dates}Timestamp`].value(text) : 'NULL';
   const named = `CASE WHEN regexp_full_match(${text}, ${quoteText(READINGS.plainTimestamp.pattern)}) THEN ${READINGS.plainTimestamp.value(text)} END`;
-  return `CASE WHEN ${given} LIKE '____-__-__%' THEN ${cast}
-    WHEN regexp_matches(${text}, '^(\\d{4,}-|-?infinity)') THEN TRY_CAST(${text} AS ${type})
+  return `CASE WHEN ${given} LIKE '____-__-__${type === 'DATE' ? '' : ' __:__:__'}' THEN ${cast}
+    WHEN regexp_matches(${text}, '^(\\d{4,}-|-?infinity)') THEN ${isoValue(text, type)}
     ELSE CAST(coalesce(${named}, ${spelled}) AS ${type}) END`;
+}
+
+/** A point may only mark thousands. */
+function withDecimalPoint(text: string): string {
+  const isSound = `NOT contains(${text}, '.') OR regexp_full_match(${text}, '[-+]?[1-9]\\d{0,2}(\\.\\d{3})+(,\\d*)?')`;
+  return `CASE WHEN ${isSound} THEN replace(replace(${text}, '.', ''), ',', '.') END`;
+}
+
+/** DuckDB's own cast passes over whatever follows a date, and over the offset of a time. */
+function isoValue(text: string, type: string): string {
+  const cast = `TRY_CAST(${text} AS ${type})`;
+  if (type.endsWith('ZONE')) return cast;
+  if (type === 'DATE') return `CAST(TRY_CAST(${text} AS TIMESTAMP) AS DATE)`;
+  const inUtc = `CAST(TRY_CAST(${text} AS TIMESTAMPTZ) AS TIMESTAMP)`;
+  const moved =
+    type === 'TIMESTAMP_NS'
+      ? `make_timestamp_ns(epoch_ns(${cast}) + 1000 * (epoch_us(${inUtc}) - epoch_us(TRY_CAST(${text} AS TIMESTAMP))))`
+      : `CAST(${inUtc} AS ${type})`;
+  return `CASE WHEN regexp_matches(${text}, ':\\d\\d[.\\d]* ?[-+]\\d') THEN ${moved} ELSE ${cast} END`;
 }
 
 /** SQL for why a record does not fit the columns, which is null if it does. */

@@ -6,7 +6,7 @@ import { CellScanner, type CsvRecord } from './csv-scanner.js';
 import type { CsvDialect } from './dialect.js';
 import type { Head } from './head.js';
 import { isValue } from './header.js';
-import type { TextFault } from './scanner.js';
+import { TAB, type TextFault } from './scanner.js';
 
 const SNIFFED_RECORDS = 200;
 /** Where two fit equally well the earlier wins, since a comma is also found in numbers and in prose. */
@@ -85,7 +85,11 @@ export function tryDialect(head: Head, dialect: CsvDialect, options: ReadOptions
 function scoreOf({ width, fit, records, dialect }: Trial): number {
   const isInFirst = records[0]?.cells.length === width;
   const isCredible = width > 1 && (isInFirst || records.length > 1);
-  if (!isCredible) return fit < 1 && records.length > 0 ? -2 : dialect.delimiter === COMMA ? 0.2 : 0.1;
+  if (!isCredible) {
+    // Ragged rows under a first one that has the delimiter are faults, and no reason to read each line as one field.
+    if ((records[0]?.cells.length ?? 1) > 1 && fit > 0) return 0.3;
+    return fit < 1 && records.length > 0 ? -2 : dialect.delimiter === COMMA ? 0.2 : dialect.delimiter === TAB ? 0.1 : 0;
+  }
   // Of two that fit, the one that lays bare more numbers and dates is right.
   const cells = records.slice(0, 5).flatMap((record) => record.cells.slice(0, 50));
   const bare = cells.filter((cell) => isValue(cell.toString('latin1').trim())).length / cells.length;

@@ -8,11 +8,12 @@ import type { Declared } from './declared.js';
 const MAX_TITLE_ROWS = 20;
 
 const VALUE =
-  /^[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?$|^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(\b|T)|^\d\d?:\d\d\b|^(true|false)$|^\w+:\/\/|^[\w.+-]+@[\w-]+\.\w|^[\da-f]{8}(-[\da-f]{4}){3}-/i;
+  /^[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?$|^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(\b|T)|^\d\d?:\d\d\b|^(true|false|[-+]?inf(inity)?)$|^\w+:\/\/|^[\w.+-]+@[\w-]+\.\w|^[\da-f]{8}(-[\da-f]{4}){3}-/i;
 const INSIDE_A_LOG_LINE = /\d\d:\d\d:\d\d|\d+\.\d+\.\d+\.\d+/;
 const PERIOD = /^(19|20)\d\d$|^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}$/;
-/** As Spark, Hive, Athena and Redshift name the parts that they write, by default with no header. */
-const PART_NAME = /^part-\d|_part_\d|^\d{6}_\d|^\d{8}_\d{6}_\d{5}_/;
+/** As Hive, Athena and Redshift name the parts that they write, which seldom have a header. Spark's often do. */
+const UNLOADED = /_part_\d|^\d{6}_\d|^\d{8}_\d{6}_\d{5}_/;
+const isPart = (uri: string) => UNLOADED.test(baseName(uri)) || /^part-\d/.test(baseName(uri));
 
 /** A number, a date, an address or the like. */
 export const isValue = (cell: string) => VALUE.test(cell);
@@ -23,19 +24,39 @@ const filledIn = (cells: readonly string[]) => cells.filter((cell) => cell !== '
 /** What a file's own rows say of its first. `text` is for no sign either way, and `mixed` for signs of both. */
 export type Verdict = 'header' | 'data' | 'text' | 'mixed';
 
-export function verdictOf(first: readonly string[], rest: readonly (readonly string[])[]): Verdict {
-  const overValues = first.filter((cell, i) => {
-    const below = isWord(cell) ? rest.map((cells) => cells[i] ?? '').filter((value) => !isNull(value)) : [];
-    return below.length > 0 && below.every(isValue);
-  });
-  const values = first.filter((cell) => isValue(cell) || cell === '\\N');
-  if (overValues.length === 0) return values.length > 0 ? 'data' : 'text';
-  // Columns are often named for years or days.
-  return values.filter((cell) => !PERIOD.test(cell)).length < overValues.length ? 'header' : 'mixed';
+type Rows = readonly (readonly string[])[];
+
+const below = (rest: Rows, place: number) => rest.map((cells) => cells[place] ?? '').filter((value) => !isNull(value));
+
+/** The places where the first row has a word, and all the others a value. */
+export function wordsOverValues(first: readonly string[], rest: Rows): number[] {
+  return [...first.keys()].filter(
+    (i) => isWord(first[i] ?? '') && below(rest, i).length > 0 && below(rest, i).every(isValue),
+  );
 }
 
-/** How many rows stand above the header. `gaps` tells for each row whether an empty line comes before it. */
-export function titleRows(rows: readonly (readonly string[])[], gaps: readonly boolean[], width: number): number {
+export function verdictOf(first: readonly string[], rest: Rows): Verdict {
+  const overValues = wordsOverValues(first, rest);
+  const values = first.filter((cell) => isValue(cell) || cell === '\\N');
+  // Columns are often named for years or days.
+  if (overValues.length > 0)
+    return values.filter((cell) => !PERIOD.test(cell)).length < overValues.length ? 'header' : 'mixed';
+  // pandas numbers the columns that have no names, and leaves its index's name empty.
+  if (first.length > 1 && rest[0]?.[0] === '0' && first.every((cell, i) => cell === (i === 0 ? '' : String(i - 1))))
+    return 'header';
+  const isOverOthers = (cell: string, i: number) =>
+    PERIOD.test(cell) && below(rest, i).length > 0 && !below(rest, i).some((value) => PERIOD.test(value));
+  if (values.length > 1 && first.filter(isOverOthers).length === values.length) return 'mixed';
+  return values.length > 0 ? 'data' : 'text';
+}
+
+/** How many rows stand above the header. `gaps` tells for each row whether an empty line comes before it. Unless it `mayGuess`, they must stand out. */
+export function titleRows(
+  rows: readonly (readonly string[])[],
+  gaps: readonly boolean[],
+  width: number,
+  mayGuess: boolean,
+): number {
   const counts = rows.map(filledIn).sort((a, b) => a - b);
   const usual = Math.min(width, counts[counts.length >> 1] ?? 0);
   const isSlight = (cells: readonly string[]) =>
@@ -54,8 +75,9 @@ export function titleRows(rows: readonly (readonly string[])[], gaps: readonly b
     return gap;
   if (full <= 0 || isPlainAt(full)) return Math.max(0, full);
   // Over a table of only text, a title must be set off, or be a lone cell as no row of the table is.
-  const isLone = (cells: readonly string[]) => filledIn(cells) === 1 && cells[0] !== '';
-  const isTitled = gaps[full] || (width > 2 && rows.slice(0, full).every(isLone) && !rows.slice(full).some(isLone));
+  const isLone = (cells: readonly string[]) => filledIn(cells) === 1 && isWord(cells[0] ?? '');
+  const isTitled =
+    gaps[full] || (mayGuess && width > 2 && rows.slice(0, full).every(isLone) && !rows.slice(full).some(isLone));
   return verdictAt(full) === 'text' && isTitled ? full : 0;
 }
 
@@ -65,6 +87,8 @@ export type FirstRow = Readonly<{
   cells: readonly string[];
   width: number;
   verdict: Verdict;
+  /** The places of its words that stand above values. */
+  signs: readonly number[];
   recurs: boolean;
 }>;
 
@@ -83,6 +107,15 @@ export function decideHeaders(table: string, rows: readonly FirstRow[], declared
   const schema = declared && new Set(declared.map(({ name }) => foldName(name)));
   const isNamed = (row: FirstRow) => schema !== undefined && isWithin(schema, namesIn(row));
   const sure = rows.filter((row) => row.verdict === 'header' || isNamed(row));
+  // One word above numbers may be a stray value, such as a postcode with letters in it.
+  const [only, another] = sure;
+  if (only && !another && !isNamed(only) && !rows.some((row) => row !== only && keyOf(row) === keyOf(only))) {
+    const signs = only.signs.filter((i) => declared?.[i]?.type !== 'VARCHAR').length;
+    const isUnknown = schema !== undefined && ![...namesIn(only)].some((name) => schema.has(name));
+    const isSuspect = UNLOADED.test(baseName(only.uri)) || (isUnknown && isPart(only.uri));
+    if ((isSuspect && signs < 2) || (isUnknown && signs === 0))
+      throw refuse(`${shown(only)}, which may be a header or a row`);
+  }
   const known = [...new Map(sure.map((row) => [keyOf(row), namesIn(row)])).values()];
   const repeatsKnown = (row: FirstRow) =>
     known.some(
@@ -120,6 +153,6 @@ export function decideHeaders(table: string, rows: readonly FirstRow[], declared
   const names = namesIn(sample);
   const other = rows.find((row) => !isWithin(namesIn(row), names) && !isWithin(names, namesIn(row)));
   if (other) throw refuse(`${unsure}, and ${shown(other)}`);
-  if (!isShared && (sample.recurs || PART_NAME.test(baseName(sample.uri)))) throw refuse(unsure);
+  if (!isShared && (sample.recurs || isPart(sample.uri))) throw refuse(unsure);
   return rows.map(() => true);
 }

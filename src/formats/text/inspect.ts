@@ -66,7 +66,11 @@ async function findTypes(
   database: Database,
 ): Promise<Inspected> {
   const isCsv = dialect.format === 'csv';
-  const inquiry = new Inquiry(database, isCsv && options.null === undefined, isCsv ? options.null : undefined);
+  const inquiry = new Inquiry(
+    database,
+    isCsv && options.null === undefined && !dialect.isVerbatim,
+    isCsv ? options.null : undefined,
+  );
   const fields = isCsv ? dialect.names.map((name) => ({ name, evidence: new Evidence(inquiry) })) : [];
   const [evidence, shape] = [fields.map((field) => field.evidence), new Shape(inquiry)];
   let scanner = undefined as JsonScanner | undefined;

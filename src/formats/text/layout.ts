@@ -5,7 +5,7 @@ import { candidatesFor, chooseDialect, statedSeparator, type Trial, tryDialect }
 import type { CsvDialect } from './dialect.js';
 import { toUtf8 } from './encoding.js';
 import type { Head } from './head.js';
-import { type FirstRow, titleRows, verdictOf } from './header.js';
+import { type FirstRow, titleRows, verdictOf, wordsOverValues } from './header.js';
 import { TextFault } from './scanner.js';
 
 /** A place in a file. */
@@ -14,7 +14,10 @@ type Start = Readonly<{ from: number; line: number }>;
 export type Layout = FirstRow &
   Readonly<{
     dialect: CsvDialect;
-    /** Where its rows start if the first is one of them, and if it is a header. */
+    /** The numbers of fields that its first records have, and up to which the usual row is filled. */
+    widths: ReadonlySet<number>;
+    filled: number;
+    /** Where its rows start if it has no header, and so no titles either, and if it has one. */
     asRow: Start;
     asHeader: Start;
     /** The first row's bytes, as Latin-1. */
@@ -39,10 +42,14 @@ export function layoutOf(head: Head, common: Common, options: ReadOptions): Layo
   const { dialect, records, width, fault, comments } = trial;
   if (records.length === 0 && (fault || !head.isAll))
     throw fault ?? new TextFault('the first line is longer than the limit for a header, which is 2 MB');
-  const rows = records.map(({ cells }) => cells.map((cell) => (toUtf8(cell, head.encoding) ?? cell).toString().trim()));
+  const texts = records.map(({ cells }) =>
+    cells.map((cell) => (toUtf8(cell, head.encoding) ?? cell).toString().trim()),
+  );
+  // Whatever stands for null is judged as the plainest sign of it is.
+  const rows = options.null ? texts.map((cells) => cells.map((cell) => (cell === options.null ? '\\N' : cell))) : texts;
   const gaps = records.map(({ line }, i) => line > (records[i - 1]?.lines ?? line));
   const mayHaveTitles = options.skip === undefined && options.header !== false && !options.isVerbatim;
-  const titles = mayHaveTitles ? titleRows(rows, gaps, width) : 0;
+  const titles = mayHaveTitles ? titleRows(rows, gaps, width, options.header === undefined) : 0;
   const [record, first = [], rest] = [records[titles], rows[titles], rows.slice(titles + 1)];
   if (!record) return undefined;
   // A header may end with a delimiter that the rows lack.
@@ -57,12 +64,15 @@ export function layoutOf(head: Head, common: Common, options: ReadOptions): Layo
     Math.max(2, own.filter((cell) => cell.length > 0).length);
   return {
     uri: head.file.uri,
-    cells,
+    cells: texts[titles]?.slice(0, cells.length) ?? [],
     width: rest.length > 0 ? width : cells.length,
+    widths: new Set(rows.map(({ length }) => length)),
+    filled: rest.map((row) => row.findLastIndex(Boolean) + 1).sort((a, b) => a - b)[rest.length >> 1] ?? 0,
     verdict: verdictOf(cells, rest),
+    signs: wordsOverValues(cells, rest),
     recurs: cells.some((cell, i) => cell !== '' && rest.some((row) => row[i] === cell && row.join() !== first.join())),
     dialect,
-    asRow: { from: titles > 0 ? record.start : trial.from, line: 1 + trial.lines + (titles > 0 ? record.line : 0) },
+    asRow: { from: trial.from, line: 1 + trial.lines },
     asHeader: { from: record.next, line: 1 + trial.lines + record.lines },
     text: head.bytes.toString('latin1', record.start, record.next).replace(/\r?\n?$/, ''),
     titles,

@@ -33,7 +33,7 @@ export function recordsOf(file: Normalized, wanted: ReadonlyMap<string, string>)
   if (readsTypes(file, keys)) {
     const columns = [...wanted].map(([key, type]) => `${quoteText(key)}: ${quoteText(type)}`);
     return {
-      from: `read_json(${options}, columns = {${columns.join(', ')}}) AS fields(${keys.map((_, i) => `f${i}`).join(', ')})`,
+      from: `read_json(${options}, records = true, columns = {${columns.join(', ')}}) AS fields(${keys.map((_, i) => `f${i}`).join(', ')})`,
       sqlFor: (name) => `f${places.get(name)}`,
     };
   }

@@ -111,13 +111,19 @@ async function sniffCsv(
     );
     return layout ? [{ ...layout, ...extentOf(head) }] : [];
   });
-  const layouts = found.flat();
+  const layouts = withUsualWidth(found.flat(), options, declared);
   const isHive = dialect.delimiter === 1;
   const hasNoHeader =
-    layouts.some(({ fields }) => fields) || (isHive && layouts.every(({ verdict }) => verdict !== 'header'));
+    layouts.some(({ fields }) => fields) ||
+    (isHive && layouts.every(({ verdict, signs }) => verdict !== 'header' || signs.length < 2));
   const given = options.header ?? (hasNoHeader ? false : undefined);
   const headers = given === undefined ? decideHeaders(name, layouts, declared) : layouts.map(() => given);
   refuseStrangers(name, layouts, headers, options, declared);
+  refuseReordered(
+    name,
+    layouts.filter((_, i) => headers[i]),
+    declared,
+  );
   const isPadded = layouts.length > 0 && layouts.every((layout) => layout.isPadded);
   const named = layouts.find((_, i) => headers[i]);
   const sniffed = layouts.map((layout, i): Sniffed => {
@@ -125,7 +131,7 @@ async function sniffCsv(
     const own: CsvDialect = {
       ...layout.dialect,
       isPadded,
-      names: located(name, layout.uri, () => namesOf(layout, hasHeader ? layout : named, declared)),
+      names: located(name, layout.uri, () => namesOf(layout, hasHeader ? layout : named, options, declared)),
       header: hasHeader ? layout.text : undefined,
       keepsEmpty: options.isVerbatim || !named || undefined,
       isVerbatim: options.isVerbatim,
@@ -135,7 +141,11 @@ async function sniffCsv(
     return { dialect: own, span, rows: Math.ceil(layout.bytes / layout.bytesPerRow), isLined: layout.isLined };
   });
   const usesHiveNull = isHive && options.null === undefined;
-  const total = (key: 'titles' | 'comments') => sumOf(layouts, (layout) => layout[key]);
+  const total = (key: 'titles' | 'comments') =>
+    sumOf(
+      layouts.filter((_, i) => headers[i] || key === 'comments'),
+      (layout) => layout[key],
+    );
   const header = !named ? 'no header' : headers.includes(false) ? `a header only in ${named.uri}` : 'a header';
   const phrases = (all: readonly (string | false)[]) => all.filter((phrase) => phrase !== false);
   return {
@@ -145,7 +155,12 @@ async function sniffCsv(
       options.header === undefined && layouts.length > 0 && header,
       options.delimiter === undefined &&
         dialect.delimiter !== 44 &&
+        common.isWide &&
         `the delimiter ${JSON.stringify(String.fromCharCode(dialect.delimiter))}`,
+      options.escape === undefined &&
+        dialect.quote >= 0 &&
+        dialect.escape !== dialect.quote &&
+        'a backslash as the escape',
       isPadded && 'a space after each delimiter',
       usesHiveNull && '\\N for null',
     ]),
@@ -164,10 +179,12 @@ function blankLayout(
 ): Layout | undefined {
   if (!isVerbatim || header !== false) return undefined;
   const at = { from: start, line: 1 };
-  const row = { uri: file.uri, cells: [''], width: 1, verdict: 'data', recurs: false, text: '' } as const;
+  const row = { uri: file.uri, cells: [''], width: 1, verdict: 'data', signs: [], recurs: false, text: '' } as const;
   return {
     ...row,
     dialect,
+    widths: new Set([1]),
+    filled: 0,
     asRow: at,
     asHeader: at,
     titles: 0,
@@ -177,6 +194,20 @@ function blankLayout(
     isLined: true,
     bytesPerRow: 1,
   };
+}
+
+/** A part that is short or cut off says little of its own width, so it takes the table's if that may be its own. */
+function withUsualWidth<L extends Layout & Extent>(
+  layouts: readonly L[],
+  { badRows }: ReadOptions,
+  declared?: readonly Declared[],
+): L[] {
+  const even = layouts.filter(({ widths }) => widths.size === 1).sort((a, b) => b.bytes - a.bytes);
+  const width = layouts.some(({ widths }) => widths.has(declared?.length ?? 0)) ? declared?.length : even[0]?.width;
+  const isDue = (layout: L) =>
+    layout.verdict !== 'header' &&
+    (layout.widths.has(width ?? 0) || (badRows === 'skip' && declared?.length === width));
+  return layouts.map((layout) => (width && layout.titles === 0 && isDue(layout) ? { ...layout, width } : layout));
 }
 
 function located<T>(table: string, uri: string, step: () => T): T {
@@ -212,8 +243,37 @@ function refuseStrangers(
   );
 }
 
+/** A schema with other names than the headers' goes by place, which holds only if the headers agree. */
+function refuseReordered(table: string, headed: readonly Layout[], declared?: readonly Declared[]): void {
+  const namesOf = ({ cells }: Layout) => cells.map(foldName);
+  const [first, ...others] = headed.filter((layout) =>
+    declared?.some(({ name }) => !namesOf(layout).includes(foldName(name))),
+  );
+  const other =
+    first &&
+    others.find((layout) =>
+      namesOf(layout).some((name, i) => name !== '' && namesOf(first).includes(name) && namesOf(first)[i] !== name),
+    );
+  if (other)
+    throw new QueryError(
+      'BAD_DATA',
+      `table ${table}: ${first.uri} and ${other.uri} have their columns in different orders; use the headers' names in --read ${table}.schema`,
+    );
+}
+
 /** `header` is the file whose first row names this one's columns, if any does. */
-function namesOf(layout: Layout, header: Layout | undefined, declared?: readonly Declared[]): readonly string[] {
+function namesOf(
+  layout: Layout,
+  header: Layout | undefined,
+  options: ReadOptions,
+  declared?: readonly Declared[],
+): readonly string[] {
+  // Every row would be skipped.
+  if (header && options.badRows === 'skip' && header.cells.length < header.filled)
+    throw new TextFault(
+      `its header has ${formatCount(header.cells.length, 'name')}, and its rows have ${header.filled} fields`,
+      'skip=… or header=false',
+    );
   const cells = header?.cells ?? layout.fields ?? indexes(layout.width).map(() => '');
   const given = distinctNames(cells.map((cell, i) => cell || `column${i}`));
   const folded = new Set(given.map(foldName));

@@ -80,7 +80,7 @@ export async function openText(opening: Opening, format: 'csv' | 'jsonl', sizes:
     guessed: [...sniffed.guessed, ...guessesIn(columns, options)],
     skipped: [
       ...sniffed.skipped,
-      ...(dropped > 0 ? [`${formatCount(dropped, 'line')} of empty fields, comments or a repeated header`] : []),
+      ...(dropped > 0 ? [`${formatCount(dropped, 'line')} with no content, a comment or the header again`] : []),
     ],
   };
 }

@@ -156,7 +156,9 @@ test.each(['resume', 'clean', 'another job'])(
     const preload = box.write(
       'die.cjs',
       `const fs = require('node:fs/promises'), { rename } = fs;
-    fs.rename = (from, to) => (/day=35/.test(to) ? process.kill(process.pid, 'SIGKILL') : rename(from, to));`,
+    let moved = 0;
+    const die = () => process.kill(process.pid, 'SIGKILL');
+    fs.rename = (from, to) => rename(from, to).then(() => /day=/.test(to) && ++moved === 20 && die());`,
     );
     const driver = spawn(process.execPath, ['--require', preload, BIN, 'resume', job.id, '--store', box.root], {
       stdio: 'ignore',

@@ -54,6 +54,38 @@ test.each([
     {},
     ["1930000000123456789|{'c': 9.5}"],
   ],
+  [
+    'a sparse first row of Hive text',
+    { '000000_0': 'al\x01\x01\x01\nbo\x01p\x01x\x01y\ncy\x01r\x01z\x01w\n' },
+    {},
+    ['al|||', 'bo|p|x|y', 'cy|r|z|w'],
+  ],
+  ['a word above numbers in Hive text', { '000000_0': 'X9\x01a\n2\x01b\n' }, {}, ['X9|a', '2|b']],
+  ['a lone number in the first row', { a: '1,,,\nbo,p,x,y\n' }, {}, ['1|||', 'bo|p|x|y']],
+  ['infinity in the first row', { a: 'a,Infinity\nb,1.5\n' }, {}, ['a|inf', 'b|1.5']],
+  ['the given null in the first row', { a: 'a,N.A.\nb,1.5\n' }, { null: 'N.A.' }, ['a|', 'b|1.5']],
+  ["pandas' numbered columns", { a: ',0,1\n0,5,6\n' }, {}, ['0|5|6']],
+  ['one column with a comma in a value', { a: 'name\nAl\nBo\nSmith, J\n' }, {}, ['Al', 'Bo', 'Smith, J']],
+  ['one column with a quoted null', { a: 'a\n1\n""\n3\n' }, {}, ['1', '', '3']],
+  [
+    'an empty object in a file of its own',
+    { 'a.json': '{"a":"s"}\n', 'b.json': '{}\n' },
+    { filename: 'f' },
+    [expect.stringMatching(/^s\|/), expect.stringMatching(/^\|/)],
+  ],
+  [
+    'a part that is cut off',
+    { a: '1,a,x\n2,b,y\n', b: '3,c,z\n4,d' },
+    { header: false, badRows: 'skip' },
+    ['1|a|x', '2|b|y', '3|c|z'],
+  ],
+  ["Redshift's manifest", { u0000_part_00: '1|a\n', umanifest: '{"entries":[]}' }, {}, ['1|a']],
+  [
+    'offsets in a declared timestamp',
+    { a: 'at\n2031-01-01T23:00:00-05:00\n2031-01-01 23:00:00\n' },
+    { schema: '"at" TIMESTAMP' },
+    ['2031-01-02 04:00:00', '2031-01-01 23:00:00'],
+  ],
   ['no files under a schema', { _SUCCESS: '' }, { schema: 'k INTEGER' }, []],
   ['no Parquet files under a schema', { _SUCCESS: '' }, { schema: 'k INTEGER', format: 'parquet' }, []],
 ])('%s', async (_, files, options, rows) => {
@@ -71,6 +103,8 @@ test('a W3C log is named by its comments', async () => {
 test.each([
   [{ '0000_part_00': 'ash|north\nelm|south\n', '0001_part_00': 'oak|east\n' }, { header: false }, 3],
   [{ 'a.log': request(1) + request(2), 'b.log': request(3) }, { header: false, delimiter: ' ' }, 3],
+  [{ '0000_part_00': 'SW1A|London\n10115|Berlin\n' }, { header: false }, 2],
+  [{ a: 'team,2030,2031\na,1,2\n' }, { header: true }, 1],
   [{ a: 'k,v\n1,2\n', b: 'x,y,z\nq,r,s\n' }, { header: true }, 2],
 ])('thin evidence in %j is refused, and the option settles it', async (files, options, rows) => {
   await expect(read(files)).rejects.toThrow(/--read t\.header/);
@@ -85,6 +119,18 @@ test.each([
 ])('%s is named, whatever the file is called', async (name, content) => {
   for (const file of ['a', 'a.csv', 'a.parquet'])
     await expect(read({ [file]: content })).rejects.toThrow(new RegExp(`${name}.*does not read`));
+});
+
+test.each([
+  [{ 'a.csv': 'id,v\n1,a\n2,b\n', 'b.csv': 'id,v\n3\n' }, {}, /b\.csv, line 2: it has 1 field/],
+  [{ 'a.csv': 'bad line\n1,a\n2,b\n3,c\n' }, { badRows: 'skip' }, /header has 1 name|may be a header/],
+  [{ 'part-0.csv': 'oops,a\n2,b\n' }, { schema: 'id BIGINT, v VARCHAR' }, /may be a header or a row/],
+  [{ a: 'x,y\n1,2\n', b: 'y,x\n3,4\n' }, { schema: 'k BIGINT, w BIGINT' }, /different orders/],
+  [{ a: 'k;v\n1;1.5\n' }, { schema: 'k INT, v DOUBLE', decimal: ',' }, /"1.5" is not a valid DOUBLE/],
+  [{ a: '{"l":[1.5]}' }, { schema: 'l INT[]' }, /not a valid INTEGER\[\]/],
+  [{ a: 'd\n2031-01-01 junk\n' }, { schema: 'd DATE' }, /not a valid DATE/],
+])('%j is refused, and no row is lost or changed', async (files, options, message) => {
+  await expect(read(files, options)).rejects.toThrow(message);
 });
 
 test('keys of one object that differ in case stay apart', async () => {
