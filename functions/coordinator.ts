@@ -3,6 +3,7 @@ import { REAL_CLOCK } from '../src/common/clock.js';
 import { messageOf, packError, present, QueryError, rootCause, unpackError } from '../src/common/errors.js';
 import { sumOf } from '../src/common/numbers.js';
 import { mapParallel } from '../src/common/parallel.js';
+import { NothingNew } from '../src/incremental/options.js';
 import { advance } from '../src/job/advance.js';
 import { Budget } from '../src/job/budget.js';
 import { createJob } from '../src/job/create.js';
@@ -36,7 +37,14 @@ const schema = z.discriminatedUnion('action', [
  * the round's first, and `role` a function that has the rights for all of its tasks.
  */
 type Running = Readonly<{ done: false; job: string; stage: number; role: Role; bucket: string; key: string }>;
-type Done = Readonly<{ done: true; job: string; output: string | null; rows: number; stats: Stats['totals'] }>;
+/** An incremental run that finds nothing new has no job. */
+type Done = Readonly<{
+  done: true;
+  job: string | null;
+  output: string | null;
+  rows: number;
+  stats: Stats['totals'] | null;
+}>;
 type Failed = Readonly<{ error: string; cause: string }>;
 
 /** Step Functions refuses a longer cause. */
@@ -51,7 +59,7 @@ export async function handler(event: unknown): Promise<Running | Done | Failed> 
     const answer = await act(call);
     if ('error' in answer) log('job failed', subject, { error: answer.cause }, 'ERROR');
     else if (answer.done)
-      log('job succeeded', { ...subject, job: answer.job }, { rows: answer.rows, totals: answer.stats });
+      log('job succeeded', { ...subject, job: answer.job ?? undefined }, { rows: answer.rows, totals: answer.stats });
     else log('stage is next', { ...subject, job: answer.job, stage: answer.stage });
     return answer;
   } catch (error) {
@@ -75,7 +83,10 @@ async function start(input: Record<string, unknown>): Promise<Running | Done> {
   const job =
     'job' in input
       ? await open(parseEvent(z.object({ job: jobId }), input).job)
-      : await createJob(new Stores(), deployedStore(), requestFrom(input));
+      : await createJob(new Stores(), deployedStore(), requestFrom(input)).catch((error: unknown) =>
+          error instanceof NothingNew ? undefined : Promise.reject(error),
+        );
+  if (!job) return { done: true, job: null, output: null, rows: 0, stats: null };
   for (const note of job.record.notes ?? []) log(note, { job: job.id });
   for (const warning of job.record.warnings ?? []) log(warning, { job: job.id }, undefined, 'WARN');
   // The state machine learns the job's id only from the reply, so it could not have this failure recorded.

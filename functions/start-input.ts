@@ -3,7 +3,8 @@ import { checkCatalog } from '../src/catalogs/address.js';
 import { QueryError } from '../src/common/errors.js';
 import { parseSize } from '../src/common/numbers.js';
 import { destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
-import { parseReadOption, sourceAt, type TableSource } from '../src/formats/read-options.js';
+import { parseReadOption, sourceAt, TABLE_FORMATS, type TableSource } from '../src/formats/read-options.js';
+import { CHANGE_CHOICES } from '../src/incremental/options.js';
 import type { JobRequest } from '../src/job/create.js';
 import { sqlRequest } from '../src/job/prepare.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, withDefaults } from '../src/stages/settings.js';
@@ -29,28 +30,41 @@ const schema = z.strictObject({
     ),
     {},
   ),
-  output: z.union([
-    z.string(),
+  incremental: z.optional(
     z.strictObject({
-      uri: z.string(),
-      format: z.optional(z.enum(FILE_FORMATS)),
-      mode: z.optional(z.enum(MODES)),
-      partitionBy: z.optional(z.array(z.string()).check(z.minLength(1))),
-      escapeFormulas: z.optional(z.boolean()),
-      singleFile: z.optional(z.boolean()),
-      delimiter: z.optional(z.string()),
-      header: z.optional(z.boolean()),
-      null: z.optional(z.string()),
-      compression: z.optional(z.string()),
-      maxFileSize: size,
-      buckets: z.optional(
-        z.strictObject({
-          columns: z.array(z.string()).check(z.minLength(1)),
-          count: count(1).check(z.lte(MAX_PARTITIONS)),
-        }),
-      ),
+      table: z.string(),
+      checkpoint: z.string(),
+      maxBatchFiles: z.optional(count(1)),
+      maxBatchSize: size,
+      onChange: z.optional(z.enum(CHANGE_CHOICES)),
     }),
-  ]),
+  ),
+  output: z.optional(
+    z.union([
+      z.string(),
+      z.strictObject({
+        uri: z.optional(z.string()),
+        table: z.optional(z.string()),
+        addColumns: z.optional(z.boolean()),
+        format: z.optional(z.enum([...FILE_FORMATS, ...TABLE_FORMATS])),
+        mode: z.optional(z.enum(MODES)),
+        partitionBy: z.optional(z.array(z.string()).check(z.minLength(1))),
+        escapeFormulas: z.optional(z.boolean()),
+        singleFile: z.optional(z.boolean()),
+        delimiter: z.optional(z.string()),
+        header: z.optional(z.boolean()),
+        null: z.optional(z.string()),
+        compression: z.optional(z.string()),
+        maxFileSize: size,
+        buckets: z.optional(
+          z.strictObject({
+            columns: z.array(z.string()).check(z.minLength(1)),
+            count: count(1).check(z.lte(MAX_PARTITIONS)),
+          }),
+        ),
+      }),
+    ]),
+  ),
   settings: z.optional(
     z.strictObject({
       join: z.optional(z.enum(JOIN_CHOICES)),
@@ -76,19 +90,29 @@ function inS3(location: string): string {
 
 /** The job that an execution's plain JSON input asks for. */
 export function requestFrom(input: unknown): JobRequest {
-  const { query, catalog, tables, output, settings = {} } = parseEvent(schema, input);
+  const { query, catalog, tables, output, incremental, settings = {} } = parseEvent(schema, input);
   const sources = Object.entries(tables).map(([name, table]): [string, TableSource] => {
     const { uri, ...read } = typeof table === 'string' || Array.isArray(table) ? { uri: table } : table;
     const options = Object.entries(read).map(([key, value]) => parseReadOption(key, String(value)));
     if (uri === undefined && catalog) return [name, { uri: name, catalog, options: Object.assign({}, ...options) }];
     return [name, sourceAt([uri ?? []].flat().map(inS3), Object.assign({}, ...options))];
   });
-  const { uri, compression, ...options } = typeof output === 'string' ? { uri: output } : output;
+  const request = sqlRequest(query, new Map(sources));
+  const { uri, table, compression, ...options } = typeof output === 'string' ? { uri: output } : (output ?? {});
+  if (!request.changing && uri === undefined && table === undefined)
+    throw new QueryError('BAD_OPTION', 'the input is not valid: check output (give its uri, or its table)');
+  if (table !== undefined && !catalog)
+    throw new QueryError('BAD_OPTION', "the output's table needs a catalog; add one to the input");
+  const inCatalog = table === undefined || !catalog ? undefined : { catalog, name: table };
   return {
-    ...sqlRequest(query, new Map(sources)),
+    ...request,
     catalog: catalog && checkCatalog(catalog),
     settings: withDefaults(settings, deployedWorkers()),
-    destination: destinationAt(inS3(uri), { ...options, ...parseWriteOptions({ ...options, compression }) }),
+    destination:
+      output === undefined
+        ? undefined
+        : destinationAt(uri && inS3(uri), { ...options, ...parseWriteOptions({ ...options, compression }), inCatalog }),
+    incremental: incremental && { ...incremental, checkpoint: inS3(incremental.checkpoint) },
     runner: 'stepfunctions',
   };
 }

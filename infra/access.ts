@@ -24,9 +24,18 @@ function allowObjects(grantee: iam.IGrantable, actions: string[], bucket: s3.IBu
   return allow(grantee, actions, objects).combine(allow(grantee, ['s3:ListBucket'], [bucket.bucketArn]));
 }
 
-export function grantReducer(grantee: iam.IGrantable, { work }: Buckets): void {
+/** Tasks put a table's data files in place themselves, and only such names are theirs to write. */
+const TABLE_FILES = '*dovetail-*.parquet';
+
+export function grantReducer(grantee: iam.IGrantable, { work, destinations }: Buckets): void {
   allowObjects(grantee, READ, work, ['jobs/*']);
   allowObjects(grantee, WRITE, work, ['scratch/*']);
+  const files = [
+    work.arnForObjects(`results/${TABLE_FILES}`),
+    ...destinations.map((bucket) => bucket.arnForObjects(TABLE_FILES)),
+  ];
+  allow(grantee, ['s3:PutObject', 's3:AbortMultipartUpload'], files);
+  for (const { encryptionKey } of destinations) encryptionKey?.grantEncryptDecrypt(grantee);
 }
 
 export function grantMapper(grantee: iam.IGrantable, buckets: Buckets): void {

@@ -51,3 +51,29 @@ export function grantLookUp(grantee: iam.IGrantable, catalogs: Catalogs): iam.Gr
     ),
   ];
 }
+
+export function grantWritingFiles(grantee: iam.IGrantable, catalogs: Catalogs): iam.Grant[] {
+  return allowAny(grantee, ['s3tables:PutTableData'], tablesIn(catalogs));
+}
+
+/** It allows making and changing tables, and not dropping them. */
+export function grantCommit(grantee: iam.IGrantable, catalogs: Catalogs): iam.Grant[] {
+  const changes = [
+    'GetDatabase',
+    'CreateTable',
+    'UpdateTable',
+    'BatchGetPartition',
+    'BatchCreatePartition',
+    'BatchDeletePartition',
+  ];
+  return [
+    ...grantLookUp(grantee, catalogs),
+    ...allowAny(
+      grantee,
+      changes.map((action) => `glue:${action}`),
+      catalogs.glue,
+    ),
+    ...allowAny(grantee, ['s3tables:CreateTable'], catalogs.tableBuckets),
+    ...allowAny(grantee, ['s3tables:UpdateTableMetadataLocation', 's3tables:PutTableData'], tablesIn(catalogs)),
+  ];
+}

@@ -8,7 +8,7 @@ import { Construct } from 'constructs';
 import { VERSION } from '../src/common/version.js';
 import { allow, type Buckets, grantCoordinator, grantMapper, grantReducer } from './access.js';
 import { handlerCode } from './bundle.js';
-import { type Catalogs, catalogsOf, grantLookUp, grantTableFiles } from './catalogs.js';
+import { type Catalogs, catalogsOf, grantCommit, grantLookUp, grantTableFiles, grantWritingFiles } from './catalogs.js';
 import { type Functions, jobLoop } from './job-loop.js';
 
 export interface DovetailProps {
@@ -32,6 +32,17 @@ export interface DovetailProps {
    * @default - none
    */
   readonly tableBuckets?: readonly string[];
+  /**
+   * The Glue databases in which queries may also make and change tables. The buckets of their files go in `destinations`,
+   * and for a statement that reads the table too, in `sources`.
+   * @default - none
+   */
+  readonly destinationDatabases?: readonly string[];
+  /**
+   * The table buckets in which they may do so.
+   * @default - none
+   */
+  readonly destinationTableBuckets?: readonly string[];
   /**
    * How many tasks of one job run at once. A new account may run 10 functions at once.
    * @default 10
@@ -70,6 +81,7 @@ export class Dovetail extends Construct {
   readonly coordinator: lambda.IFunction;
   private readonly buckets: Buckets;
   private readonly catalogs: Catalogs;
+  private readonly writable: Catalogs;
 
   constructor(scope: Construct, id: string, props: DovetailProps = {}) {
     super(scope, id);
@@ -81,6 +93,7 @@ export class Dovetail extends Construct {
     this.workBucket = workBucket(this, inRange('scratchRetention in days', scratchDays, 1, RECORD_DAYS));
     this.buckets = { work: this.workBucket, sources, destinations };
     this.catalogs = catalogsOf(this, props.databases, props.tableBuckets);
+    this.writable = catalogsOf(this, props.destinationDatabases, props.destinationTableBuckets);
     const store = `s3://${this.workBucket.bucketName}`;
 
     const shared = { code: handlerCode(architecture), architecture, memorySize: workerMemoryMb };
@@ -91,7 +104,8 @@ export class Dovetail extends Construct {
     this.coordinator = handler(this, 'Coordinator', { ...shared, environment: { ...environment, ...sizes } });
     grantMapper(this.mapper, this.buckets);
     grantReducer(this.reducer, this.buckets);
-    grantTableFiles(this.mapper, this.catalogs);
+    for (const catalogs of [this.catalogs, this.writable]) grantTableFiles(this.mapper, catalogs);
+    for (const worker of [this.mapper, this.reducer]) grantWritingFiles(worker, this.writable);
     this.grantPlanning(this.coordinator);
 
     this.stateMachine = stateMachine(this, this, workers);
@@ -133,7 +147,7 @@ export class Dovetail extends Construct {
   }
 
   private grantPlanning(grantee: iam.IGrantable): iam.Grant {
-    return grantLookUp(grantee, this.catalogs).reduce(
+    return [...grantLookUp(grantee, this.catalogs), ...grantCommit(grantee, this.writable)].reduce(
       (all, grant) => all.combine(grant),
       grantCoordinator(grantee, this.buckets),
     );

@@ -25,8 +25,18 @@ type Table = Readonly<{
   moved?: boolean;
   outside?: boolean;
 }>;
+type Incremental = Readonly<{
+  table: string;
+  checkpoint: string;
+  maxBatchFiles?: number;
+  maxBatchSize?: number | string;
+  onChange?: string;
+}>;
 type Output = Readonly<{
-  uri: string;
+  uri?: string;
+  /** Its name in the catalog, as for `--out-table`. */
+  table?: string;
+  addColumns?: boolean;
   format?: string;
   mode?: string;
   partitionBy?: readonly string[];
@@ -61,8 +71,16 @@ export interface DovetailQueryProps extends Omit<sfn.TaskStateBaseProps, 'integr
    * @default - none but the catalog's
    */
   readonly tables?: Readonly<Record<string, string | readonly string[] | Table>>;
-  /** The `s3://` folder for the result, alone or with the values of the output flags and `--write` keys of these names. */
-  readonly output: string | Output;
+  /**
+   * The `s3://` folder or table for the result, alone or with the values of the output flags and `--write` keys of these names.
+   * @default - none, which only a statement that changes a table may have
+   */
+  readonly output?: string | Output;
+  /**
+   * Reads only what is new in one table. An execution takes in one batch, and if there is none its `job` is null.
+   * @default - every table is read whole
+   */
+  readonly incremental?: Incremental;
   /**
    * The values of `--join`, `--partitions`, `--split-size` and `--broadcast-limit`.
    * @default - chosen from the data
@@ -75,7 +93,7 @@ const RESULT = Object.fromEntries(['job', 'output', 'rows', 'stats'].map((key) =
 /** A state for your own state machine. It runs a query to its end, and its result is `{ job, output, rows, stats }`. */
 export class DovetailQuery extends tasks.StepFunctionsStartExecution {
   constructor(scope: Construct, id: string, props: DovetailQueryProps) {
-    const { dovetail, query, catalog, tables = {}, output, settings, ...state } = props;
+    const { dovetail, query, catalog, tables = {}, output, incremental, settings, ...state } = props;
     super(scope, id, {
       ...(state.queryLanguage === sfn.QueryLanguage.JSONATA
         ? { outputs: '{% $states.result.Output %}' }
@@ -86,7 +104,8 @@ export class DovetailQuery extends tasks.StepFunctionsStartExecution {
       input: sfn.TaskInput.fromObject({
         query,
         tables,
-        output,
+        ...(output && { output }),
+        ...(incremental && { incremental }),
         ...(catalog && { catalog }),
         ...(settings && { settings }),
       }),

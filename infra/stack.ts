@@ -15,6 +15,8 @@ export function stackFromContext(app: App): Stack {
     destinations: buckets(stack, 'destinations'),
     databases: list(app, 'databases'),
     tableBuckets: list(app, 'tableBuckets'),
+    destinationDatabases: list(app, 'destinationDatabases'),
+    destinationTableBuckets: list(app, 'destinationTableBuckets'),
     workers: count(app, 'workers'),
     workerMemoryMb: count(app, 'workerMemoryMb'),
     architecture: architecture(app),

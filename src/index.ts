@@ -75,8 +75,11 @@ export * from './api/functions/windows.js';
 export type { GroupedFrame } from './api/grouped.js';
 export type {
   ActionOptions,
+  IncrementalOptions,
+  MergeOptions,
   Progress,
   ReadOptions,
+  SaveOptions,
   SessionOptions,
   TableOptions,
   WriteOptions,

@@ -21,19 +21,40 @@ import type {
 import { GroupedFrame } from './grouped.js';
 import { joinCondition, joinType } from './join.js';
 import { MissingValues } from './missing.js';
-import type { ActionOptions, WriteOptions, WriteResult } from './options.js';
+import type { ActionOptions, MergeOptions, SaveOptions, WriteOptions, WriteResult } from './options.js';
 import { ACTION_KEYS, destinationOf } from './settings.js';
 import * as steps from './steps.js';
 import type { Flat, JsType, Late, NameIn, Resolve, Row, RowOf, Schema, SqlType, With, Without } from './types.js';
 import type { UserFunction } from './user/function.js';
 import { mapRows, type RowFor, type Rows } from './user/rows.js';
+import { merge, tableDestination, write } from './writing.js';
 
 type Using = readonly Readonly<{ uses: readonly UserFunction[] }>[];
 
-/** Each writes a folder of `part-*` files and `_SUCCESS`, or with `singleFile` one file, at a path or an `s3://` URI. */
-export type Writer = Readonly<
-  Record<'parquet' | 'csv' | 'jsonl', (location: string, options?: WriteOptions) => Promise<WriteResult>>
->;
+type Write = (location: string, options?: WriteOptions) => Promise<WriteResult>;
+
+/** A location is a path or an `s3://` URI. */
+export type Writer = Readonly<{
+  /** Writes a folder of `part-*` files and `_SUCCESS`, or with `singleFile` one file. */
+  parquet: Write;
+  csv: Write;
+  jsonl: Write;
+  /**
+   * Makes a Delta table, or writes to one in one commit.
+   * @example await orders.write.delta('s3://lake/orders', { mode: 'append' })
+   */
+  delta: Write;
+  /**
+   * The same for an Iceberg table that has no catalog.
+   * @example await orders.write.iceberg('orders', { partitionBy: ['day(at)'] })
+   */
+  iceberg: Write;
+  /**
+   * Writes to a table in the session's catalog.
+   * @example await orders.write.saveAsTable('sales.orders', { format: 'iceberg', mode: 'append' })
+   */
+  saveAsTable(name: string, options?: SaveOptions): Promise<WriteResult>;
+}>;
 
 const results = () => import('./results.js');
 
@@ -314,13 +335,29 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
   }
 
   get write(): Writer {
+    const { engine } = this;
     const as =
-      (format: keyof Writer): Writer['csv'] =>
-      async (location, options = {}) => {
-        const job = await this.engine.run(this, options, destinationOf(location, format, options));
-        return { job: job.id, rows: await (await results()).rowsWritten(job) };
-      };
-    return { parquet: as('parquet'), csv: as('csv'), jsonl: as('jsonl') };
+      (format: Exclude<keyof Writer, 'saveAsTable'>): Write =>
+      async (location, options = {}) =>
+        write(engine, this, { destination: destinationOf(location, format, options) }, options);
+    const saveAsTable: Writer['saveAsTable'] = async (name, options = {}) =>
+      write(engine, this, { destination: tableDestination(engine, name, options) }, options);
+    return {
+      parquet: as('parquet'),
+      csv: as('csv'),
+      jsonl: as('jsonl'),
+      delta: as('delta'),
+      iceberg: as('iceberg'),
+      saveAsTable,
+    };
+  }
+
+  /**
+   * Merges these rows into a Delta or an Iceberg table, at a location or in the session's catalog.
+   * @example await changes.merge('s3://lake/customers', { on: 'id' })
+   */
+  async merge(table: string, options: MergeOptions): Promise<WriteResult> {
+    return merge(this.engine, this, table, options);
   }
 
   /** The stages that would run, as `dovetail explain` prints them. */

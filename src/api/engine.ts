@@ -91,7 +91,12 @@ export class Engine {
   }
 
   /** Runs a job to its end. Without a destination, its result stays in the store until it is released. */
-  run(frame: Frame, { signal, onProgress }: ActionOptions, destination?: Destination): Promise<Job> {
+  run(
+    frame: Frame,
+    { signal, onProgress }: ActionOptions,
+    destination?: Destination,
+    more?: Pick<JobRequest, 'changing' | 'incremental'>,
+  ): Promise<Job> {
     return this.track(signal, async (signal) => {
       if (this.refusal) throw new QueryError('UNSUPPORTED', this.refusal);
       const connection = await this.connect();
@@ -102,17 +107,28 @@ export class Engine {
       ]);
       checkReachable(destination, this.settings.runner);
       const request = await this.request(frame, destination, { signal, onProgress });
-      const job = await createJob(connection.newStore(), connection.root, { ...request, isDriven: true });
+      // Caches and uploaded rows need to know that the frame is being run.
+      const changing = more?.changing && {
+        ...more.changing,
+        views: new Map([...more.changing.views.keys()].map((name) => [name, request.view])),
+      };
+      const job = await createJob(connection.newStore(), connection.root, {
+        ...request,
+        ...more,
+        changing,
+        isDriven: true,
+      });
       for (const note of job.record.notes ?? []) this.inform(note);
       for (const warning of job.record.warnings ?? []) this.warn(warning);
       try {
         await this.supervise(job, (watching) => connection.run(job, alsoWatching(watching, signal, onProgress)));
       } catch (error) {
         // A write that met a fault can be resumed. Nobody would read any other job's result.
-        if (!destination || signal.aborted || error instanceof QueryError) await job.clean().catch(() => undefined);
+        if (!job.record.destination || signal.aborted || error instanceof QueryError)
+          await job.clean().catch(() => undefined);
         throw error;
       }
-      if (!destination) this.keep(job.paths.scratchFolder);
+      if (!job.record.destination) this.keep(job.paths.scratchFolder);
       return job;
     });
   }

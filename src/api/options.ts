@@ -1,3 +1,5 @@
+import type { Column } from './column.js';
+import type { DataFrame } from './data-frame.js';
 import type { Schema } from './types.js';
 
 /** Bytes, or text such as `500KB` or `2GB`. */
@@ -93,13 +95,56 @@ export type WriteOptions = ActionOptions &
     compression?: 'none' | 'gzip' | 'zstd' | 'snappy' | 'lz4' | 'brotli';
     /** Only a file of one row is ever larger. @default '512MB' */
     maxFileSize?: Size;
-    /** The columns that become `name=value` folders. */
+    /** The columns that become `name=value` folders. Iceberg also takes transforms, such as `day(at)` and `bucket(16, id)`. */
     partitionBy?: readonly string[];
     /** For CSV: puts an apostrophe before text that a spreadsheet would run. @default false */
     escapeFormulas?: boolean;
     bucketBy?: readonly string[];
     buckets?: number;
+    /** For a Delta, an Iceberg or a Glue table: adds the columns that it lacks. @default false */
+    addColumns?: boolean;
+    /** Appends only what comes of the source's new rows. */
+    incremental?: IncrementalOptions;
   }>;
 
-/** `job` is the id that `dovetail status` takes. */
+export type SaveOptions = WriteOptions &
+  Readonly<{
+    /** For a new table. @default 'parquet' in Glue, else 'iceberg' */
+    format?: 'iceberg' | 'delta' | 'parquet' | 'jsonl';
+    /** For a new table. @default a folder of its name in its database's */
+    location?: string;
+  }>;
+
+/** Reads only what is new in one of a frame's tables, and commits it exactly once. */
+export type IncrementalOptions = Readonly<{
+  /** The frame that `session.read` or `session.table` gave for that table. */
+  source: DataFrame<unknown>;
+  /** A folder of its own, in which runs remember what they have read. */
+  checkpoint: string;
+  /** More than this is taken in by several jobs, one after another. @default no limit */
+  maxBatchFiles?: number;
+  maxBatchSize?: Size;
+  /** For a file that has changed since it was read, or a commit that did more than append. @default 'error' */
+  onChange?: 'error' | 'ignore';
+}>;
+
+/** Without `set`, an update or an insert takes every column of the source by its name. Of a list, the first that applies counts. */
+type When<Action extends string> = Action | WhenClause<Action> | readonly (Action | WhenClause<Action>)[];
+type WhenClause<Action> = Readonly<{ action?: Action; condition?: Column; set?: Readonly<Record<string, Column>> }>;
+
+/** In an expression, the frame is called `source` and the table `target`. */
+export type MergeOptions = ActionOptions &
+  Readonly<{
+    /** The columns that must be equal, or a condition. */
+    on: string | readonly string[] | Column;
+    /** @default 'update' */
+    whenMatched?: When<'update' | 'delete' | 'ignore'>;
+    /** @default 'insert' */
+    whenNotMatched?: When<'insert' | 'ignore'>;
+    /** For the table's rows that no row of the frame matches. @default 'ignore' */
+    whenNotMatchedBySource?: When<'update' | 'delete' | 'ignore'>;
+    incremental?: IncrementalOptions;
+  }>;
+
+/** `job` is the id that `dovetail status` takes. Of an incremental run it is the last batch's, or empty if nothing was new. */
 export type WriteResult = Readonly<{ job: string; rows: number }>;

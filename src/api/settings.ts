@@ -3,8 +3,8 @@ import { QueryError } from '../common/errors.js';
 import { formatBytes, MB, parseSize } from '../common/numbers.js';
 import {
   type Destination,
+  type DestinationOptions,
   destinationAt,
-  type FileFormat,
   MODES,
   parseWriteOptions,
   WRITE_KEYS,
@@ -25,7 +25,7 @@ type Check<T> = (what: string, value: unknown) => T;
 
 const count: Check<number> = (what, value) => wholeNumber(what, value, 1, MAX_PARTITIONS);
 
-function size(least: number): Check<number> {
+export function size(least: number): Check<number> {
   return (what, value) => {
     const bytes = typeof value === 'string' ? parseSize(value) : value;
     if (typeof bytes === 'number' && bytes >= least) return Math.min(Math.floor(bytes), Number.MAX_SAFE_INTEGER);
@@ -65,7 +65,12 @@ export function sessionSettings(options: SessionOptions): SessionSettings {
   return Object.fromEntries(given.map(([key, value]) => [key, CHECKS[key as keyof SessionOptions](key, value)]));
 }
 
-export function destinationOf(location: string, format: FileFormat, options: WriteOptions): Destination {
+export function destinationOf(
+  location: string | undefined,
+  format: DestinationOptions['format'],
+  options: WriteOptions,
+  inCatalog?: Destination['inCatalog'],
+): Destination {
   knownKeys('write', options, [
     'mode',
     'partitionBy',
@@ -73,6 +78,7 @@ export function destinationOf(location: string, format: FileFormat, options: Wri
     'singleFile',
     'bucketBy',
     'buckets',
+    'incremental',
     ...WRITE_KEYS,
     ...ACTION_KEYS,
   ]);
@@ -82,14 +88,15 @@ export function destinationOf(location: string, format: FileFormat, options: Wri
     !(Array.isArray(partitionBy) && partitionBy.every((name) => typeof name === 'string'))
   )
     throw new QueryError('BAD_OPTION', 'partitionBy must be an array of names');
-  for (const key of ['escapeFormulas', 'singleFile', 'header'] as const)
+  for (const key of ['escapeFormulas', 'singleFile', 'header', 'addColumns'] as const)
     if (options[key] !== undefined && typeof options[key] !== 'boolean')
       throw new QueryError('BAD_OPTION', `${key} must be true or false`);
   if (options.null !== undefined && typeof options.null !== 'string')
     throw badOption('null', options.null, 'some text');
   if ((bucketBy ?? buckets) !== undefined && !(Array.isArray(bucketBy) && buckets !== undefined))
     throw new QueryError('BAD_OPTION', 'a bucketed table needs both bucketBy, an array of names, and buckets');
-  return destinationAt(someText('a location', location), {
+  return destinationAt(inCatalog && location === undefined ? undefined : someText('a location', location), {
+    inCatalog,
     ...parseWriteOptions(options),
     singleFile,
     format,

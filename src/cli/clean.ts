@@ -7,7 +7,9 @@ import { inform } from './terminal.js';
 export function addClean(program: Command): void {
   const command = program
     .command('clean <job>')
-    .description("remove a job's shuffle data; its output stays, and an unfinished job cannot go on")
+    .description(
+      "remove a job's shuffle data, and the files of its failed attempts in a table; its output stays, and an unfinished job cannot go on",
+    )
     .option('--forget', 'also remove its records, so that it is no longer listed');
   withExamples(command, 'clean $JOB --forget');
   withStoreFlags(command).action((id: string, flags: StoreFlags & Readonly<{ forget?: boolean }>) =>

@@ -19,8 +19,10 @@ export function addExplain(program: Command): void {
       const { expectedRounds, explainRounds } = await import('../stages/explain.js');
       if ((flags.stats ?? flags.report) !== undefined)
         inform(flags, 'explain runs no job, so it writes no --stats or --report');
-      await withRequest(query, flags, connection, async (request) => {
-        const prepared = await prepareQuery(connection.newStore(), request, new Date());
+      await withRequest(query, flags, connection, async (asked) => {
+        const store = connection.newStore();
+        const { request } = await (await import('../job/resolve.js')).resolveRequest(store, asked);
+        const prepared = await prepareQuery(store, request, new Date());
         const rounds = expectedRounds(prepared.query, request.settings, request.destination);
         for (const warning of prepared.warnings) warn(warning);
         await print(printableLines(explainRounds(rounds, request.settings, prepared.notes)));

@@ -1,6 +1,8 @@
 import os from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { QueryError } from '../common/errors.js';
 import { Database } from '../duckdb/database.js';
+import { catchUp } from '../incremental/catch-up.js';
 import type { JobRequest } from '../job/create.js';
 import type { Job } from '../job/job.js';
 import type { Runner } from '../job/records.js';
@@ -8,7 +10,7 @@ import { readResult } from '../job/result.js';
 import type { Watching } from '../job/scheduler.js';
 import type { Connection } from '../runners/connection.js';
 import { planJob } from './connect.js';
-import { printFormat, type RunFlags } from './flags.js';
+import { printFormat, type QueryFlags, type RunFlags } from './flags.js';
 import { printRows } from './print-rows.js';
 import { withProgress } from './progress.js';
 import { checkSideFiles, checkWritable } from './side-files.js';
@@ -82,14 +84,44 @@ export async function runToEnd(job: Job, connection: Connection, flags: RunFlags
   await printResult(job, flags);
 }
 
-export async function runRequest(request: JobRequest, connection: Connection, flags: RunFlags): Promise<void> {
+async function runOnce(request: JobRequest, connection: Connection, flags: RunFlags, isLast = true): Promise<Job> {
+  const start = performance.now();
   const job = await planJob({ ...request, isDriven: true }, connection, flags);
-  await runToEnd(job, connection, flags).catch(async (error: unknown) => {
+  const running = isLast || flags.detach ? runToEnd(job, connection, flags) : runBatch(job, connection, flags, start);
+  await running.catch(async (error: unknown) => {
     // Bad data or code would fail again, so there is nothing to resume.
     if (error instanceof QueryError && ['BAD_DATA', 'INPUT_CHANGED', 'USER_CODE'].includes(error.code))
       await job.clean();
     throw error;
   });
+  return job;
+}
+
+/** The workers stay for the next batch. */
+async function runBatch(job: Job, connection: Connection, flags: RunFlags, start: number): Promise<void> {
+  await drive(job, flags, (watching) => connection.run(job, watching), false);
+  sayTotals(await saveStatistics(job, flags), flags, performance.now() - start);
+}
+
+export async function runRequest(
+  request: JobRequest,
+  connection: Connection,
+  flags: RunFlags & Pick<QueryFlags, 'every'>,
+): Promise<void> {
+  const { incremental } = request;
+  if (!incremental) return void (await runOnce(request, connection, flags));
+  if (flags.detach && (flags.every ?? incremental.maxBatchFiles ?? incremental.maxBatchSize) !== undefined)
+    throw new QueryError(
+      'BAD_OPTION',
+      '--detach starts one job, and cannot wait to start the next batch; leave it out, or schedule the state machine',
+    );
+  for (;;) {
+    const start = performance.now();
+    const jobs = await catchUp(() => runOnce(request, connection, flags, false));
+    if (jobs.length === 0) inform(flags, `table ${incremental.table} has nothing new, so nothing was committed`);
+    if (flags.every === undefined) return;
+    await sleep(Math.max(0, start + flags.every - performance.now()));
+  }
 }
 
 /** Prints the result of a job that has no destination, and then removes it unless the job was stepped through. */

@@ -1,6 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { MB, parseSize } from '../common/numbers.js';
 import { FILE_FORMATS, type FileFormat, MODES, type Mode } from '../formats/destination.js';
+import { TABLE_FORMATS, type TableFormat } from '../formats/read-options.js';
+import { CHANGE_CHOICES, type Incremental } from '../incremental/options.js';
 import { RUNNERS, type Runner } from '../job/records.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, type Tuning } from '../stages/settings.js';
 import { MAX_PARTITIONS } from '../stages/sizing.js';
@@ -35,7 +37,14 @@ export type QueryFlags = RunFlags &
     catalog?: string;
     read?: string[];
     out?: string;
-    format?: FileFormat | 'table';
+    outTable?: string;
+    incremental?: string;
+    checkpoint?: string;
+    maxBatchFiles?: number;
+    maxBatchSize?: number;
+    onChange?: Incremental['onChange'];
+    every?: number;
+    format?: FileFormat | TableFormat | 'table';
     mode: Mode;
     singleFile?: boolean;
     write?: string[];
@@ -54,7 +63,7 @@ export function wholeNumber(least: number, most: number): (text: string) => numb
   };
 }
 
-function size(least: number, leastText = String(least)): (text: string) => number {
+export function size(least: number, leastText = String(least)): (text: string) => number {
   return (text) => {
     try {
       if (parseSize(text) >= least) return parseSize(text);
@@ -126,7 +135,7 @@ export function withArgumentFlag(command: Command): Command {
   return command.option('--arg <name=value>', 'an argument of a job file (repeatable)', repeatable);
 }
 
-export function withQueryFlags(command: Command, query = 'one SELECT'): Command {
+export function withQueryFlags(command: Command, query = 'one SELECT, INSERT, UPDATE, DELETE or MERGE'): Command {
   return withJobFlags(command.argument('[query]', query).option('-f, --file <file>', 'read the query from a file'));
 }
 
@@ -157,9 +166,14 @@ export function withTableFlags(command: Command): Command {
 
 export function withJobFlags(command: Command): Command {
   withTableFlags(command)
-    .option('--out <uri>', 'write the result to this folder instead of printing it')
+    .option('--out <uri>', 'write the result to this folder or table instead of printing it')
+    .option('--out-table <db.table>', 'write it to this table of the catalog')
     .addOption(
-      new Option('--format <format>', 'default: parquet with --out, table without').choices([...FILE_FORMATS, 'table']),
+      new Option('--format <format>', 'default: parquet with --out, table without').choices([
+        ...FILE_FORMATS,
+        ...TABLE_FORMATS,
+        'table',
+      ]),
     )
     .addOption(
       new Option('--mode <mode>', 'what to do if the output folder holds files').choices(MODES).default('error'),
@@ -188,16 +202,45 @@ export function withJobFlags(command: Command): Command {
     .option('--max-pairs <n>', 'most pairs of rows for a join without an equality (default: 1e10)', largeNumber)
     .option(
       '--partition-by <columns>',
-      'write a name=value folder for each value of these columns, separated by commas',
+      'write a name=value folder for each value of these columns, separated by commas; Iceberg also takes day(c), bucket(16, c), …',
     )
     .option('--single-file', 'write one file named by --out, whose extension gives the format and compression')
     .option(
       '--write <key=value>',
-      'how to write files: delimiter, header, null, compression, maxFileSize (repeatable)',
+      'how to write files: delimiter, header, null, compression, maxFileSize, addColumns (repeatable)',
       repeatable,
     )
     .option('--escape-formulas', 'in CSV files, put an apostrophe before text that a spreadsheet would run')
     .option('--bucket-by <columns>', 'write a table bucketed and sorted by these columns, separated by commas')
     .option('--buckets <n>', 'how many buckets', wholeNumber(1, MAX_PARTITIONS));
+  command
+    .option(
+      '--incremental <table>',
+      'read only what is new in this table since the last run, and commit it exactly once',
+    )
+    .option('--checkpoint <uri>', 'the folder in which incremental runs remember what they have read')
+    .option('--max-batch-files <n>', 'most new files in one job (default: all)', wholeNumber(1, 1e9))
+    .option('--max-batch-size <size>', 'most new bytes in one job (default: all)', size(1))
+    .addOption(
+      new Option(
+        '--on-change <choice>',
+        'what to do if a file that was read has changed, or a table did more than append (default: error)',
+      ).choices(CHANGE_CHOICES),
+    );
   return withRunFlags(command);
+}
+
+const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+export function withEveryFlag(command: Command): Command {
+  return command.option(
+    '--every <duration>',
+    'with --incremental: keep going, and look for more this often, such as 30s or 5m',
+    (text) => {
+      const [, count, unit = ''] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)(?:in|ec)?$/.exec(text) ?? [];
+      const ms = Number(count) * Number(UNIT_MS[unit]);
+      if (ms >= 1 && ms <= 7 * 86_400_000) return ms;
+      throw new InvalidArgumentError('Give a time of up to a week, such as 30s, 5m or 1h.');
+    },
+  );
 }

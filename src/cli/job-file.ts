@@ -4,8 +4,9 @@ import { JobDefinition } from '../api/define-job.js';
 import { Session } from '../api/session.js';
 import { JobFile } from '../api/user/job-file.js';
 import { QueryError, suggest } from '../common/errors.js';
-import { foldName } from '../common/quote.js';
+import { foldName, sameName } from '../common/quote.js';
 import { storedTable } from '../formats/connectors.js';
+import type { TableSource } from '../formats/read-options.js';
 import * as api from '../index.js';
 import type { JobRequest } from '../job/create.js';
 import { scanView } from '../job/prepare.js';
@@ -30,7 +31,8 @@ export async function withJobFile(
 ): Promise<void> {
   const options = requestOptions(flags, connection, file);
   const args = jobArguments(flags);
-  const session = openSession(flags, connection);
+  const sources = tableSources(flags);
+  const session = openSession(flags, sources, connection);
   const { engine } = session;
   if (!mayRun) engine.refusal = `${file} runs an action, such as collect, before it returns; only "dovetail run" can`;
   // Only results go to stdout.
@@ -42,8 +44,10 @@ export async function withJobFile(
     });
     if (frame instanceof DataFrame) {
       const request = await engine.request(frame, options.destination, mayRun ? {} : undefined);
-      await use({ ...request, ...options, sql: file, takeFolders: () => engine.handOver() });
-    } else if (frame !== undefined || options.destination || !mayRun) {
+      const source = [...sources].find(([name]) => sameName(name, options.incremental?.table ?? ''))?.[1];
+      const incremental = options.incremental && { ...options.incremental, source };
+      await use({ ...request, ...options, incremental, sql: file, takeFolders: () => engine.handOver() });
+    } else if (frame !== undefined || options.destination || options.incremental || !mayRun) {
       throw new QueryError('USER_CODE', `${file} returns no DataFrame; return the one that is the job's result`);
     }
   } finally {
@@ -51,7 +55,7 @@ export async function withJobFile(
   }
 }
 
-function openSession(flags: QueryFlags, connection: Connection): Session {
+function openSession(flags: QueryFlags, sources: ReadonlyMap<string, TableSource>, connection: Connection): Session {
   const session = new Session({
     runner: flags.runner,
     catalog: flags.catalog,
@@ -65,7 +69,7 @@ function openSession(flags: QueryFlags, connection: Connection): Session {
   engine.warn = warn;
   engine.inform = (text) => inform(flags, text);
   engine.print = (text) => process.stdout.write(`${text}\n`);
-  for (const [name, source] of tableSources(flags)) {
+  for (const [name, source] of sources) {
     const origin = `DataFrame of ${source.uri}`;
     new DataFrame(engine, { view: scanView(storedTable(name, source)), uses: [], origin }).createOrReplaceTempView(
       name,

@@ -4,6 +4,7 @@ import { isDebugging, messageOf, QueryError, systemCode } from '../common/errors
 import { VERSION } from '../common/version.js';
 import { addCancel } from './cancel.js';
 import { addClean } from './clean.js';
+import { addCompact } from './compact.js';
 import { addDescribe } from './describe.js';
 import { addExplain } from './explain.js';
 import { withExamples } from './help.js';
@@ -30,6 +31,7 @@ withExamples(program, 'sql "SELECT count(*) FROM orders" --table orders=orders.c
 for (const add of [
   addSql,
   addRun,
+  addCompact,
   addExplain,
   addDescribe,
   addTables,

@@ -5,8 +5,9 @@ import { checkCatalog } from '../catalogs/address.js';
 import { messageOf, QueryError, suggest } from '../common/errors.js';
 import { uniqueBy } from '../common/lists.js';
 import { foldName, sameName } from '../common/quote.js';
-import { type Destination, destinationAt, parseWriteOption } from '../formats/destination.js';
+import { type Destination, destinationAt, parseWriteOption, type WriteOptions } from '../formats/destination.js';
 import { locationsOf, parseReadOption, sourceAt, type TableSource } from '../formats/read-options.js';
+import type { Incremental } from '../incremental/options.js';
 import type { JobRequest } from '../job/create.js';
 import type { Connection } from '../runners/connection.js';
 import { withDefaults } from '../stages/settings.js';
@@ -21,7 +22,10 @@ export async function jobRequest(
   if (flags.arg) throw new QueryError('BAD_OPTION', 'only a job file takes --arg; leave it out');
   if (await isJobFile(query)) throw new QueryError('BAD_OPTION', `${query} is a job file; use "dovetail run"`);
   const [sql, { sqlRequest }] = await Promise.all([queryText(query, flags.file), import('../job/prepare.js')]);
-  return { ...sqlRequest(sql, tableSources(flags)), ...requestOptions(flags, connection, flags.file) };
+  const request = sqlRequest(sql, tableSources(flags));
+  if (!request.changing) return { ...request, ...requestOptions(flags, connection, flags.file) };
+  const options = requestOptions({ ...flags, write: undefined }, connection, flags.file);
+  return { ...request, ...options, changing: { ...request.changing, options: writeOptions(flags) } };
 }
 
 /** What the flags decide, whether the job is a query or a job file. `file` is the one that it was read from. */
@@ -31,12 +35,13 @@ export function requestOptions(
   file?: string,
 ): Omit<JobRequest, 'sql' | 'view'> {
   const { runner, format, out } = flags;
-  const print = out === undefined ? format : undefined;
+  const print = (out ?? flags.outTable) === undefined ? format : undefined;
   return {
     settings: withDefaults(flags, connection.workers()),
     inspector: connection.inspector,
     catalog: flags.catalog === undefined ? undefined : checkCatalog(flags.catalog),
     destination: destination(flags),
+    incremental: incrementalOf(flags),
     // A table that this query leaves unused is still not the user's to lose.
     sources: [
       ...(file === undefined ? [] : [path.resolve(file)]),
@@ -102,7 +107,7 @@ export function tableSources({
 }
 
 function destination(flags: QueryFlags): Destination | undefined {
-  const { out, format, mode, bucketBy, buckets: count, escapeFormulas, singleFile, write } = flags;
+  const { out, outTable, catalog, format, mode, bucketBy, buckets: count, escapeFormulas, singleFile, write } = flags;
   const partitionBy = flags.partitionBy === undefined ? undefined : columnList(flags.partitionBy);
   const buckets = bucketBy !== undefined && count !== undefined ? { columns: columnList(bucketBy), count } : undefined;
   if ((bucketBy ?? count) !== undefined && (!buckets || out === undefined)) {
@@ -111,7 +116,9 @@ function destination(flags: QueryFlags): Destination | undefined {
       'a bucketed table needs all of --bucket-by COLUMNS, --buckets N and --out FOLDER',
     );
   }
-  if (out === undefined) {
+  if (outTable !== undefined && catalog === undefined)
+    throw new QueryError('BAD_OPTION', '--out-table names a table in a catalog; add --catalog');
+  if ((out ?? outTable) === undefined) {
     const [flag] = [
       partitionBy && '--partition-by',
       escapeFormulas && '--escape-formulas',
@@ -119,22 +126,18 @@ function destination(flags: QueryFlags): Destination | undefined {
       write && '--write',
     ].filter(Boolean);
     if (flag) throw new QueryError('BAD_OPTION', `${flag} is for files; add --out ${singleFile ? 'FILE' : 'FOLDER'}`);
-    if (format === 'parquet')
+    if (format === 'parquet' || format === 'delta' || format === 'iceberg')
       throw new QueryError(
         'BAD_OPTION',
-        'Parquet cannot be printed; add --out FOLDER, or choose --format table, csv or jsonl',
+        `${format === 'parquet' ? 'Parquet' : format} cannot be printed; add --out FOLDER, or choose --format table, csv or jsonl`,
       );
     return undefined;
   }
   if (format === 'table')
     throw new QueryError('BAD_OPTION', '--format table is for the terminal; with --out, choose parquet, csv or jsonl');
-  const options = (write ?? []).map((flag) => {
-    const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(flag) ?? [];
-    if (!key) throw new QueryError('BAD_OPTION', `cannot read "--write ${flag}"; write --write KEY=VALUE`);
-    return parseWriteOption(key, value);
-  });
   return destinationAt(out, {
-    ...Object.assign({}, ...options),
+    ...writeOptions(flags),
+    inCatalog: outTable === undefined || catalog === undefined ? undefined : { catalog, name: outTable },
     format,
     mode,
     singleFile,
@@ -146,7 +149,31 @@ function destination(flags: QueryFlags): Destination | undefined {
 
 function columnList(text: string): string[] {
   return uniqueBy(
-    text.split(',').map((name) => name.trim()),
+    text.split(/,(?![^(]*\))/).map((name) => name.trim()),
     foldName,
   );
+}
+
+export function writeOptions({ write }: Pick<QueryFlags, 'write'>): WriteOptions {
+  const options = (write ?? []).map((flag) => {
+    const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(flag) ?? [];
+    if (!key) throw new QueryError('BAD_OPTION', `cannot read "--write ${flag}"; write --write KEY=VALUE`);
+    return parseWriteOption(key, value);
+  });
+  return Object.assign({}, ...options);
+}
+
+function incrementalOf({
+  incremental: table,
+  checkpoint,
+  maxBatchFiles,
+  maxBatchSize,
+  onChange,
+  every,
+}: QueryFlags): Incremental | undefined {
+  if (table !== undefined && checkpoint !== undefined)
+    return { table, checkpoint: resolveUri(checkpoint), maxBatchFiles, maxBatchSize, onChange };
+  if ([table, checkpoint, maxBatchFiles, maxBatchSize, onChange, every].every((value) => value === undefined))
+    return undefined;
+  throw new QueryError('BAD_OPTION', 'an incremental run needs both --incremental TABLE and --checkpoint FOLDER');
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { withConnection } from './connect.js';
-import { type QueryFlags, withArgumentFlag, withDetachFlag, withJobFlags } from './flags.js';
+import { type QueryFlags, withArgumentFlag, withDetachFlag, withEveryFlag, withJobFlags } from './flags.js';
 import { withExamples } from './help.js';
 
 export function addRun(program: Command): void {
@@ -9,7 +9,7 @@ export function addRun(program: Command): void {
     .description('run a job file')
     .argument('<job>', 'a TypeScript or JavaScript file that exports defineJob(…) as its default');
   withExamples(command, 'run job.ts --table orders=orders/ --arg year=2030 --out totals');
-  withDetachFlag(withJobFlags(withArgumentFlag(command))).action((file: string, flags: QueryFlags) =>
+  withEveryFlag(withDetachFlag(withJobFlags(withArgumentFlag(command)))).action((file: string, flags: QueryFlags) =>
     withConnection(flags, async (connection) => {
       connection.warmUp();
       const [{ checkRunFlags, runRequest }, { withJobFile }] = await Promise.all([

@@ -33,7 +33,7 @@ export async function checkSideFiles(
 ): Promise<void> {
   for (const file of [stats, report].filter((given) => given !== undefined)) {
     const real = await realUri(path.resolve(file));
-    const out = destination && (await realUri(destination.uri));
+    const out = destination?.uri && (await realUri(destination.uri));
     if (real === out || (out && relativeUri(out, real) && isOwnName(real)))
       throw refusal(file, 'it is the output, or a part of it');
     for (const input of inputs.filter((uri) => !isS3(uri)))

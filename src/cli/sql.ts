@@ -1,11 +1,15 @@
 import type { Command } from 'commander';
 import { withConnection } from './connect.js';
-import { type QueryFlags, withDetachFlag, withQueryFlags } from './flags.js';
+import { type QueryFlags, withDetachFlag, withEveryFlag, withQueryFlags } from './flags.js';
 import { withExamples } from './help.js';
 import { jobRequest } from './request.js';
 
 export function addSql(program: Command): void {
-  const command = withDetachFlag(withQueryFlags(program.command('sql').description('run a query')));
+  const command = withEveryFlag(
+    withDetachFlag(
+      withQueryFlags(program.command('sql').description('run a query, or a statement that changes a table')),
+    ),
+  );
   withExamples(
     command,
     'sql "SELECT name, sum(total) FROM o JOIN u USING (id) GROUP BY name" --table o=orders/ --table u=users.csv',

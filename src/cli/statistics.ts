@@ -7,6 +7,7 @@ import type { RunFlags } from './flags.js';
 import { checkSideFiles } from './side-files.js';
 import { inform } from './terminal.js';
 
+/** Without their stages, since a command may run for weeks. */
 const ended: Stats[] = [];
 
 /** Writes the files of `--stats` and `--report`. */
@@ -25,7 +26,7 @@ export function sayTotals(
   flags: RunFlags,
   ms = ended.length === 0 ? performance.now() : undefined,
 ): void {
-  ended.push(stats);
+  ended.push({ ...stats, stages: [] });
   inform(flags, totalsLine(stats, ms));
 }
 

@@ -7,6 +7,7 @@ import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import type { Destination } from './destination.js';
 import type { Fetched, Fetching } from './fetched.js';
 import type { Survey } from './folder/survey.js';
+import type { OpenLog } from './lake/writer.js';
 import type { OutputFile } from './output.js';
 import type { TableSource } from './read-options.js';
 import type { Input, OpenContext, Part, Table } from './table.js';
@@ -37,6 +38,8 @@ export interface PartReader<P extends Part = Part> {
 export type Writer = Readonly<{
   store: ObjectStore;
   job: string;
+  /** The job's own folders in its store. */
+  folders?: Readonly<{ records: string; scratch: string }>;
   hasSucceeded?: boolean;
   clock: Clock;
   process?: string;
@@ -56,7 +59,8 @@ export type PlannedResult = Readonly<{
 export type CheckResult = (planned: PlannedResult) => Promise<Destination>;
 
 /** `folder` is on local disk, and `uri` starts the name of each object that this attempt stores. */
-export type ResultWriting = Fetching & Readonly<{ destination: Destination; uri: string; holdsRows?: boolean }>;
+export type ResultWriting = Fetching &
+  Readonly<{ destination: Destination; job: string; uri: string; holdsRows?: boolean }>;
 
 export type Committed = Readonly<{
   destination: Destination;
@@ -65,7 +69,7 @@ export type Committed = Readonly<{
   files: readonly (readonly OutputFile[])[];
   /** The destination's `_SUCCESS`, if an earlier release took it away to begin this commit. */
   oldMarker?: string;
-  /** Rejects unless the files are as their tasks wrote them. Nothing may change before it has resolved. */
+  /** Rejects unless the files in the job's store are as their tasks wrote them. Nothing may change before it has resolved. */
   checked: Promise<void>;
   /** Whether another driver has seen the job through. */
   isDone(): Promise<boolean>;
@@ -76,6 +80,10 @@ export type Committed = Readonly<{
 /** Writes the tables of one format. The methods are in the order that a job calls them. */
 export interface TableWriter {
   accepts(destination: Destination): boolean;
+  /** Set for a format that has a log. */
+  openLog?: OpenLog;
+  /** Adds what is known of the table that is there. It changes nothing. */
+  resolve?(store: ObjectStore, destination: Destination): Promise<Destination>;
   /** Refuses a destination before any work is spent on it. `jobStore` is where jobs keep their own files. */
   open(writer: Writer, destination: Destination, jobStore: string): Promise<CheckResult>;
   warnings(destination: Destination): string[];
@@ -87,4 +95,8 @@ export interface TableWriter {
   commit(writer: Writer, committed: Committed): Promise<void>;
   /** Finishes or undoes a commit that the writer's job abandoned. */
   settle(writer: Writer, destination: Destination): Promise<void>;
+  /** Deletes what the job's failed attempts left in the destination. It is called before its scratch folder goes. */
+  sweep?(writer: Writer, destination: Destination): Promise<void>;
+  /** The number of the last batch of a checkpoint that the table has taken in. */
+  batchIn?(store: ObjectStore, destination: Destination, checkpoint: string): Promise<number | undefined>;
 }

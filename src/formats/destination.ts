@@ -3,8 +3,9 @@ import { QueryError, suggest } from '../common/errors.js';
 import { KB, parseSize } from '../common/numbers.js';
 import type { BucketSpec } from '../plan/bucketing.js';
 import { baseName, resolveUri } from '../store/uri.js';
+import type { Operation, Target } from './lake/log.js';
 import type { Version } from './parquet/merge-schemas.js';
-import { formatNamed, parseReadOption } from './read-options.js';
+import { formatNamed, parseReadOption, type TableFormat } from './read-options.js';
 
 export const FILE_FORMATS = ['parquet', 'csv', 'jsonl'] as const;
 export type FileFormat = (typeof FILE_FORMATS)[number];
@@ -19,9 +20,20 @@ export type Compression = (typeof COMPRESSIONS)[number];
 /** How CSV is spelt. Left out: a comma, a header, and an empty field for null. */
 export type CsvOptions = Readonly<{ delimiter?: string; header?: boolean; null?: string }>;
 
-export type WriteOptions = CsvOptions & Readonly<{ compression?: Compression; maxFileSize?: number }>;
+export type WriteOptions = CsvOptions &
+  Readonly<{ compression?: Compression; maxFileSize?: number; addColumns?: boolean }>;
 
-export const WRITE_KEYS = ['delimiter', 'header', 'null', 'compression', 'maxFileSize'] as const;
+export const WRITE_KEYS = ['delimiter', 'header', 'null', 'compression', 'maxFileSize', 'addColumns'] as const;
+
+/** What one incremental run takes in. It may be committed only right `after` that batch of its checkpoint, or first of all. */
+export type Batch = Readonly<{ checkpoint: string; number: number; after?: number; hasMore?: boolean }>;
+
+export const OVERTAKEN = 'another run with this checkpoint';
+
+export function refuseOvertaken(uri: string, { after }: Batch, last: number | undefined): void {
+  if (last !== after)
+    throw new QueryError('INPUT_CHANGED', `${OVERTAKEN} has written to ${uri} meanwhile; this one changed nothing`);
+}
 
 /** `mode` says what to do if the folder already holds something. */
 export type Destination = WriteOptions &
@@ -29,6 +41,16 @@ export type Destination = WriteOptions &
     uri: string;
     format: FileFormat;
     mode: Mode;
+    /** Set for a Delta or an Iceberg table. Its `format` is that of its files. */
+    tableFormat?: TableFormat;
+    /** Set if no format was asked for, so that a table which is there keeps its own. */
+    isAnyFormat?: boolean;
+    /** Set if a catalog knows it, or is to. Its `uri` is then empty unless the user or the catalog has given one. */
+    inCatalog?: Readonly<{ catalog: string; name: string }>;
+    /** Set by planning, for a Delta or an Iceberg table. */
+    target?: Target;
+    operation?: Operation;
+    batch?: Batch;
     /** Whether `uri` names one file, and not a folder. */
     singleFile?: boolean;
     buckets?: BucketSpec;
@@ -44,7 +66,12 @@ export type Destination = WriteOptions &
     basis?: Readonly<Record<string, string>>;
   }>;
 
-export type DestinationOptions = Partial<Omit<Destination, 'uri' | 'columns' | 'unlistedColumns' | 'basis'>>;
+export type DestinationOptions = Partial<
+  Omit<Destination, 'uri' | 'format' | 'columns' | 'unlistedColumns' | 'basis'>
+> &
+  Readonly<{ format?: FileFormat | TableFormat }>;
+
+type FileOptions = DestinationOptions & Readonly<{ format?: FileFormat }>;
 
 const MIN_FILE_SIZE = KB;
 
@@ -58,6 +85,9 @@ export function parseWriteOption(key: string, value: string): WriteOptions {
     case 'header':
       if (value === '"') throw refuse('a sign other than the quote');
       return parseReadOption(key, value, 'write');
+    case 'addColumns':
+      if (!/^(true|false)$/i.test(value)) throw refuse('true or false');
+      return { addColumns: value.toLowerCase() === 'true' };
     case 'null':
       if (/["\r\n\0]/.test(value)) throw refuse('text without quotes or line breaks');
       return { null: value };
@@ -97,18 +127,29 @@ export function extensionOf({ format, compression }: Pick<Destination, 'format' 
   return format === 'parquet' ? format : format + packing;
 }
 
-/** Fills in the defaults, and refuses options that contradict each other. */
-export function destinationAt(location: string, given: DestinationOptions): Destination {
-  const uri = resolveUri(location);
-  if (given.singleFile && location.endsWith('/'))
+/** Fills in the defaults, and refuses options that contradict each other. A table in a catalog may have no `location`. */
+export function destinationAt(location: string | undefined, { format, ...rest }: DestinationOptions): Destination {
+  const uri = location === undefined ? '' : resolveUri(location);
+  const given: FileOptions =
+    format === 'delta' || format === 'iceberg'
+      ? { ...rest, format: 'parquet', tableFormat: format }
+      : { ...rest, format };
+  if (given.singleFile && location?.endsWith('/'))
     throw refusal(`${location} names a folder; give --single-file the name of a file`);
-  const options = given.singleFile ? singleFileOptions(uri, given) : given;
-  const destination = { ...options, uri, format: options.format ?? 'parquet', mode: options.mode ?? 'error' };
+  const options = given.singleFile && !given.tableFormat && !given.inCatalog ? singleFileOptions(uri, given) : given;
+  const isAnyFormat = options.format === undefined || undefined;
+  const destination = {
+    ...options,
+    uri,
+    isAnyFormat,
+    format: options.format ?? 'parquet',
+    mode: options.mode ?? 'error',
+  };
   checkOptions(destination);
   return destination;
 }
 
-function singleFileOptions(uri: string, given: DestinationOptions): DestinationOptions {
+function singleFileOptions(uri: string, given: FileOptions): FileOptions {
   const named = namedBy(uri);
   const format = given.format ?? named.format;
   const [clash] = [
@@ -141,7 +182,17 @@ export function checkOptions(destination: Destination): void {
   if (buckets && format !== 'parquet') throw refusal(`only Parquet can be bucketed, not ${format}; leave out --format`);
   if (buckets && partitionBy)
     throw refusal('a table cannot be both partitioned and bucketed; leave out --partition-by or --bucket-by');
-  if (mode === 'overwrite-partitions' && !partitionBy)
+  const { tableFormat, inCatalog, singleFile, isAnyFormat, addColumns } = destination;
+  const [forFolders] = [singleFile && '--single-file', buckets && '--bucket-by'].filter(Boolean);
+  if (forFolders && (tableFormat || inCatalog))
+    throw refusal(
+      `${forFolders} is for plain files, and not for ${tableFormat ?? 'a table in a catalog'}; leave it out`,
+    );
+  if (tableFormat && compression === 'lz4')
+    throw refusal(`not all readers of ${tableFormat} know lz4; use snappy, zstd or gzip`);
+  if (addColumns && !tableFormat && !isAnyFormat && !inCatalog)
+    throw refusal('a plain folder takes new columns as they come; leave out addColumns');
+  if (mode === 'overwrite-partitions' && !partitionBy && !tableFormat && !isAnyFormat && !inCatalog)
     throw refusal(
       '--mode overwrite-partitions needs --partition-by; to replace the whole folder, use --mode overwrite',
     );

@@ -21,7 +21,15 @@ export type OutputFile = Readonly<{
   fingerprint?: string;
   /** The places of the BIGINT columns whose values may not all fit a DOUBLE. */
   mayBeHuge?: readonly number[];
+  /** Of a file that lies in a Delta or an Iceberg table already: its partition's values, and figures by the column's place. */
+  partition?: readonly (string | null)[];
+  figures?: readonly (Figures | null)[];
+  /** Set if it is no new file, but one of the table's that the job replaces. */
+  isRemoved?: boolean;
 }>;
+
+/** The ends are text, and null if they are unknown. */
+export type Figures = readonly [min: string | null, max: string | null, nulls: number, hasNan?: boolean];
 
 export type FileOptions = Pick<Destination, 'format' | 'escapeFormulas' | keyof WriteOptions>;
 
@@ -69,7 +77,7 @@ export async function writeOutputFile(
   return Number(present(rows));
 }
 
-function copyOptions(options: FileOptions, columns: readonly Column[]): string[] {
+export function copyOptions(options: FileOptions, columns: readonly Column[]): string[] {
   const { format, delimiter = ',', header = true, null: marker = '', compression } = options;
   const codec = compression ?? (format === 'parquet' ? 'snappy' : 'none');
   const packing = `COMPRESSION ${codec === 'none' ? 'uncompressed' : codec}`;

@@ -5,7 +5,7 @@ import type { Deferred } from '../plan/nodes.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
 import type { FolderValue } from './hive/names.js';
 import type { CountedPart, LakePart } from './lake/part.js';
-import type { ReadOptions } from './read-options.js';
+import type { ReadOptions, TableSource } from './read-options.js';
 import type { SegmentRun } from './segment.js';
 import type { Dialect, Span } from './text/dialect.js';
 import type { Inspector } from './text/inspect.js';
@@ -159,11 +159,15 @@ export type OpenContext = Readonly<{
   endpoint?: string;
   /** Set if the query has a catalog, which knows tables by names such as `db.orders`. */
   inCatalog?(name: string): TableOpener;
+  /** What to read in place of a table, if only its new rows are wanted. */
+  substitute?(source: TableSource): TableOpener | undefined;
   /** Workers that can inspect these text files, if there are any. */
   inspector?(files: readonly ObjectInfo[]): Inspector | undefined;
 }>;
 
-export type TableOpener = (context: OpenContext) => Promise<Table>;
+/** `stored` is set if it opens a table at a location or in a catalog. */
+export type TableOpener = ((context: OpenContext) => Promise<Table>) &
+  Readonly<{ stored?: Readonly<{ name: string; source: TableSource }> }>;
 
 /** What it takes to open a table. */
 export type Opening = OpenContext &

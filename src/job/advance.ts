@@ -1,7 +1,7 @@
 import { present } from '../common/errors.js';
 import { indexes } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
-import { type Committing, commitOutput, settleCommit } from './commit.js';
+import { type Committing, commitOutput, noteBatch, settleCommit } from './commit.js';
 import { checkRunnable, type Job } from './job.js';
 import { planRound } from './plan-round.js';
 import type { RoundRecord, StageRecord } from './records.js';
@@ -71,6 +71,7 @@ async function succeed(
   let finishing: Promise<Next> | undefined;
   const record = async (replacedFiles?: number) => {
     await sealing;
+    await noteBatch(job);
     const { puts, gets } = job.store.takeRequests();
     await job.settleSuccess({ endedAt: new Date().toISOString(), replacedFiles, requests: { puts: puts + 1, gets } });
     finishing = later(finish(job));

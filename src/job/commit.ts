@@ -1,4 +1,4 @@
-// Tasks never write to the destination, so no late or duplicate attempt can change what a reader sees. Any number of
+// Tasks never write what a reader of the destination takes for rows, so no late or duplicate attempt can change what a reader sees. Any number of
 // drivers may come to commit a job, at once or after a crash, and the result of one of them stands.
 import { type Clock, REAL_CLOCK } from '../common/clock.js';
 import { present } from '../common/errors.js';
@@ -11,13 +11,25 @@ import type { OutputFile } from '../formats/output.js';
 import { ObjectMissingError, type ObjectStore, sameEtag } from '../store/object-store.js';
 import { foldersAbove, isS3 } from '../store/uri.js';
 import type { Job } from './job.js';
+import type { JobPaths } from './paths.js';
 import type { TaskResult } from './records.js';
 
 /** The signal ends only a wait for another job's commit. */
 export type Committing = Readonly<{ clock?: Clock; signal?: AbortSignal }>;
 
-export function writerFor(store: ObjectStore, job: string, { clock = REAL_CLOCK, signal }: Committing = {}): Writer {
-  return { store, job, clock, signal, process: processName() };
+export function writerFor(
+  store: ObjectStore,
+  paths: JobPaths,
+  { clock = REAL_CLOCK, signal }: Committing = {},
+): Writer {
+  return {
+    store,
+    job: paths.id,
+    folders: { records: paths.records, scratch: paths.scratchFolder },
+    clock,
+    signal,
+    process: processName(),
+  };
 }
 
 /** Puts the last stage's results in place and calls `succeed`, unless another driver has done both. */
@@ -29,10 +41,10 @@ export async function commitOutput(
 ): Promise<void> {
   const { query, destination } = job.planned;
   const files = results.map((result) => result.files ?? []);
-  const checked = checkStored(job.store, files.flat());
+  const checked = checkStored(job.store, destination?.tableFormat ? [] : files.flat());
   const settled = checked.catch(() => undefined);
   try {
-    await writerOf(present(destination)).commit(writerFor(job.store, job.id, committing), {
+    await writerOf(present(destination)).commit(writerFor(job.store, job.paths, committing), {
       destination: present(destination),
       columns: query.result,
       files,
@@ -76,7 +88,24 @@ export async function settleCommit(job: Job, committing: Committing = {}): Promi
   const { stages, success } = await job.recall();
   if (!destination || !stages.at(-1)?.isLast) return;
   await writerOf(destination).settle(
-    { ...writerFor(job.store, job.id, committing), hasSucceeded: success !== undefined },
+    { ...writerFor(job.store, job.paths, committing), hasSucceeded: success !== undefined },
     destination,
+  );
+}
+
+/** Deletes what failed attempts left in the destination. */
+export async function sweepDestination(job: Job): Promise<void> {
+  const destination = present(job.planned.destination);
+  await writerOf(destination).sweep?.(
+    { ...writerFor(job.store, job.paths), hasSucceeded: await job.hasSucceeded() },
+    destination,
+  );
+}
+
+/** Lets a later run tell a target that has lost a batch from one that never got it. */
+export async function noteBatch({ store, record: { incremental, destination } }: Job): Promise<void> {
+  if (!incremental || !destination?.batch) return;
+  await new (await import('../incremental/checkpoint.js')).Checkpoint(store, incremental.checkpoint).noteDone(
+    destination.batch.number,
   );
 }

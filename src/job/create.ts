@@ -1,7 +1,6 @@
 import { mapParallel } from '../common/parallel.js';
 import { DUCKDB_VERSION, VERSION } from '../common/version.js';
 import { writerOf } from '../formats/connectors.js';
-import { checkOptions } from '../formats/destination.js';
 import { jsonBody } from '../store/json.js';
 import type { CountingStore } from '../store/stores.js';
 import { beginRound } from './advance.js';
@@ -11,6 +10,7 @@ import { JobPaths, newJobId } from './paths.js';
 import { planRound } from './plan-round.js';
 import { prepareQuery, type QueryRequest } from './prepare.js';
 import { JOB_FORMAT, type JobRecord } from './records.js';
+import { resolveRequest } from './resolve.js';
 import { uploadInputs } from './upload.js';
 import { storeCode } from './user-code.js';
 
@@ -24,12 +24,12 @@ export type JobRequest = QueryRequest &
   }>;
 
 /** Plans a query and stores it as a job, with its first round ready to run. A query that is refused stores nothing. */
-export async function createJob(store: CountingStore, root: string, request: JobRequest): Promise<Job> {
+export async function createJob(store: CountingStore, root: string, asked: JobRequest): Promise<Job> {
+  const { request, recordBatch } = await resolveRequest(store, asked);
   const { sql, tables, settings, runner = 'local', print, destination: given } = request;
   const now = new Date();
   const paths = new JobPaths(root, newJobId(now));
-  if (given) checkOptions(given);
-  const checkResult = given && (await writerOf(given).open(writerFor(store, paths.id), given, root));
+  const checkResult = given && (await writerOf(given).open(writerFor(store, paths), given, root));
   const {
     query,
     splits: planned,
@@ -40,6 +40,7 @@ export async function createJob(store: CountingStore, root: string, request: Job
   await request.checkInputs?.(inputs);
   const shipment = await request.code?.pack(JSON.stringify(query.plan));
   const splits = runner === 'local' ? planned : await uploadInputs(store, paths, planned);
+  const batch = await recordBatch?.();
   const record: JobRecord = {
     format: JOB_FORMAT,
     version: VERSION,
@@ -47,11 +48,12 @@ export async function createJob(store: CountingStore, root: string, request: Job
     id: paths.id,
     createdAt: now.toISOString(),
     sql,
-    tables: tables && [...tables].filter(([, { uri, catalog }]) => catalog || inputs.includes(uri)),
+    tables: tables && [...tables].filter(([, { uri, catalog }]) => catalog || request.changing || inputs.includes(uri)),
     catalog: request.catalog,
     query,
     settings,
-    destination,
+    destination: destination && { ...destination, batch },
+    incremental: request.incremental && { ...request.incremental, source: undefined },
     runner,
     print,
     inputs,

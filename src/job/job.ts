@@ -293,6 +293,7 @@ export class Job {
 
   /** Removes shuffle data and any result that was not given a folder. The records stay. */
   async removeScratch(): Promise<void> {
+    if (this.record.destination?.tableFormat) await (await import('./commit.js')).sweepDestination(this);
     // A record is no licence to delete anything else.
     const others = (this.record.folders ?? []).map((uri) => new JobPaths(this.paths.root, baseName(uri)));
     for (const { scratchFolder } of [this.paths, ...others]) await this.store.deleteFolder(scratchFolder);

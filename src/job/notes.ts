@@ -5,6 +5,7 @@ import { formatCount, sumOf } from '../common/numbers.js';
 import { foldName } from '../common/quote.js';
 import type { Piece, Table } from '../formats/table.js';
 import type { Column } from '../plan/expr.js';
+import { nodesOf, type Query } from '../plan/nodes.js';
 
 /** What one scan reads. */
 export type Read = Readonly<{ table: Table; columns: readonly Column[]; pieces?: readonly Piece[] }>;
@@ -67,4 +68,14 @@ export function withRemarks(error: unknown, tables: readonly Table[], text = '')
   const likely = remarks((column) => foldName(text).includes(foldName(column)));
   const all = likely.length > 0 ? likely : remarks(() => true);
   return all.length > 0 ? new QueryError(error.code, [error.message, ...all].join('\n')) : error;
+}
+
+/** For an incremental run that appends. */
+export function batchNotes({ plan }: Query): string[] {
+  const isAcrossRows = nodesOf(plan).some(({ kind }) => kind === 'aggregate' || kind === 'window' || kind === 'limit');
+  return isAcrossRows
+    ? [
+        'an aggregate, a window or a limit covers only the rows of its own batch; to keep totals, MERGE them into a table',
+      ]
+    : [];
 }

@@ -5,6 +5,7 @@ import { distinctNames, quoteText } from '../common/quote.js';
 import type { Database } from '../duckdb/database.js';
 import { noRows, selectList } from '../formats/fetched.js';
 import { valuesIn } from '../formats/hive/names.js';
+import { readWritten } from '../formats/lake/write.js';
 import { readOutputFile } from '../formats/output.js';
 import { type Column, ColumnMaker, columnSql } from '../plan/expr.js';
 import { columnsOf, type ResultColumn } from '../plan/nodes.js';
@@ -94,6 +95,16 @@ async function* batchesOf(
     if (output.kind !== 'files' || file.rows === 0 || !isWanted(task)) continue;
     const copy = path.join(database.folder, `file-${index}.${output.format}`);
     await downloadObject(job.store, { uri: file.uri, size: file.size }, copy);
+    const { target } = present(job.planned.destination);
+    if (target) {
+      yield {
+        partition: task,
+        salt: 0,
+        rows: file.rows,
+        sql: await readWritten(database, copy, file, target, columns),
+      };
+      continue;
+    }
     const values = valuesIn(file.folder.split('/'));
     const inFolder = (column: Column) => values.find(({ name }) => name === column.name);
     const items = columns.map((column) => {

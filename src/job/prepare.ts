@@ -1,6 +1,6 @@
 // From a query to a plan whose scans are cut into splits. It reads the tables' metadata, and writes nothing.
 import { present, QueryError } from '../common/errors.js';
-import { distinctNames, foldName } from '../common/quote.js';
+import { distinctNames, foldName, sameName } from '../common/quote.js';
 import { Database } from '../duckdb/database.js';
 import type { CheckResult } from '../formats/connector.js';
 import { storedTable, writerOf } from '../formats/connectors.js';
@@ -14,18 +14,21 @@ import {
   type Table,
   type TableOpener,
 } from '../formats/table.js';
+import type { Incremental } from '../incremental/options.js';
 import type { Query } from '../plan/nodes.js';
 import { optimize } from '../plan/optimize.js';
 import { shareEqualSubplans } from '../plan/share-subplans.js';
 import { Binder, type View } from '../sql/binder.js';
 import { visibleFields } from '../sql/scope.js';
+import { parseStatement } from '../sql/statements/parse.js';
 import type { Settings } from '../stages/settings.js';
 import type { Split } from '../stages/splits.js';
 import type { CountingStore } from '../store/stores.js';
 import { isS3 } from '../store/uri.js';
-import { accountOf, withRemarks } from './notes.js';
+import { accountOf, batchNotes, withRemarks } from './notes.js';
 import type { Planning, Runner } from './records.js';
 import { cutScans, needsAllSchemas } from './scans.js';
+import type { Changing } from './statement.js';
 import type { UserCode } from './user-code.js';
 
 export type QueryRequest = Readonly<{
@@ -38,6 +41,10 @@ export type QueryRequest = Readonly<{
   catalog?: string;
   settings: Settings;
   destination?: Destination;
+  /** Set if `sql` is a statement that changes a table. Resolving the request then gives it a view and a destination. */
+  changing?: Changing;
+  incremental?: Incremental;
+  substitute?: OpenContext['substitute'];
   /** Local files besides its tables that it is made from, such as the text of the query. */
   sources?: readonly string[];
   code?: UserCode;
@@ -51,9 +58,15 @@ export type QueryRequest = Readonly<{
 export function sqlRequest(
   sql: string,
   tables: ReadonlyMap<string, TableSource>,
-): Pick<QueryRequest, 'sql' | 'view' | 'tables'> {
+): Pick<QueryRequest, 'sql' | 'view' | 'tables' | 'changing'> {
   const views = new Map([...tables].map(([name, source]) => [name, scanView(storedTable(name, source))]));
-  return { sql, tables, view: (binder) => binder.sql(sql, views) };
+  const statement = parseStatement(sql);
+  const changing = statement && {
+    statement,
+    views,
+    target: [...tables].find(([name]) => sameName(name, statement.target))?.[1],
+  };
+  return { sql, tables, changing, view: (binder) => binder.sql(sql, views) };
 }
 
 export function scanView(open: TableOpener): View {
@@ -118,6 +131,10 @@ export function prepareQuery(
       destination: await options.checkResult?.({ store, database: binder.database, query, inputs }),
       inputs: [...new Set(inputs.map(({ uri }) => uri))],
       ...account,
+      notes: [
+        ...account.notes,
+        ...(request.incremental && !given?.operation?.match(/MERGE|UPDATE/) ? batchNotes(bound) : []),
+      ],
       warnings: [
         ...tables.flatMap((table) => table.warnings ?? []),
         ...account.warnings,
@@ -150,7 +167,7 @@ export function openContext(
   database: Database,
   request: Partial<QueryRequest>,
 ): Omit<OpenContext, 'depth'> {
-  const { tables, isDriven, runner = 'local', inspector, settings, catalog } = request;
+  const { tables, isDriven, runner = 'local', inspector, settings, catalog, substitute } = request;
   const named = new Map<string, TableOpener>();
   const done = new Map<string, Promise<unknown>>();
   const mayPlanAgain = tables !== undefined || (isDriven === true && runner !== 'stepfunctions');
@@ -160,6 +177,7 @@ export function openContext(
     inspector,
     splitSize: settings?.splitSize,
     endpoint: store.endpoint,
+    substitute,
     // One opener for each name, so that every use of a table reads one version of it.
     inCatalog:
       catalog === undefined

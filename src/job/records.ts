@@ -3,6 +3,7 @@ import type { ErrorCode } from '../common/errors.js';
 import type { Destination } from '../formats/destination.js';
 import type { OutputFile } from '../formats/output.js';
 import type { TableSource } from '../formats/read-options.js';
+import type { Incremental } from '../incremental/options.js';
 import type { Counted } from '../plan/exchange.js';
 import type { Plan, Query } from '../plan/nodes.js';
 import type { ShuffleOutput } from '../stages/count.js';
@@ -33,6 +34,7 @@ export type JobRecord = Readonly<{
   settings: Settings;
   /** Without one, the result stays in the store for the caller to read. */
   destination?: Destination;
+  incremental?: Incremental;
   /** The runner that it was planned for. For any but `local`, its local inputs were uploaded. */
   runner: Runner;
   /** How the command that planned it was asked to print the result. */

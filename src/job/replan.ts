@@ -10,6 +10,7 @@ import { writerFor } from './commit.js';
 import type { Job } from './job.js';
 import { openContext, prepareQuery, type QueryRequest, sqlRequest } from './prepare.js';
 import type { RoundRecord } from './records.js';
+import { resolveRequest } from './resolve.js';
 import { cutDeferred } from './scans.js';
 import { uploadInputs } from './upload.js';
 
@@ -44,18 +45,32 @@ export function listDeferred(
 /** Plans a job's query again from all of its files, since one of them was not as the first plan assumed. */
 export async function replan(job: Job, reason: string): Promise<Required<Pick<RoundRecord, 'revision' | 'planning'>>> {
   const { store, paths, record } = job;
-  const { sql, tables, catalog, settings, destination, runner } = record;
-  const request: QueryRequest | undefined =
-    job.request ?? (tables && { ...sqlRequest(sql, new Map(tables)), catalog, settings, destination, runner });
+  const { sql, tables, catalog, settings, incremental, runner } = record;
+  const asked = tables && {
+    ...sqlRequest(sql, new Map(tables)),
+    catalog,
+    settings,
+    destination: record.destination,
+    incremental,
+    runner,
+  };
+  const request: QueryRequest | undefined = job.request ?? (asked && (await resolveRequest(store, asked)).request);
+  const destination = request?.destination;
   if (!request)
     throw new QueryError(
       'INPUT_CHANGED',
       `job ${job.id} must be planned again, since ${reason}, and only its own program can do that; run that again`,
     );
   const checkResult =
-    destination && (await writerOf(destination).open(writerFor(store, job.id), destination, paths.root));
+    destination && (await writerOf(destination).open(writerFor(store, paths), destination, paths.root));
   const prepared = await prepareQuery(store, request, new Date(record.createdAt), { checkResult, depth: 'files' });
   const splits = runner === 'local' ? prepared.splits : await uploadInputs(store, paths, prepared.splits);
   await mapParallel([...splits], 8, ([listing, cut]) => job.storeSplits(listing, cut));
-  return { revision: { query: prepared.query, destination: prepared.destination }, planning: prepared.planning };
+  return {
+    revision: {
+      query: prepared.query,
+      destination: prepared.destination && { ...prepared.destination, batch: record.destination?.batch },
+    },
+    planning: prepared.planning,
+  };
 }

@@ -163,7 +163,7 @@ export class Connection {
 
 /** With Step Functions the coordinator commits the output, and it cannot reach this machine. */
 export function checkReachable(destination: Destination | undefined, runner: Runner | undefined): void {
-  if (runner !== 'stepfunctions' || !destination || isS3(destination.uri)) return;
+  if (runner !== 'stepfunctions' || !destination?.uri || isS3(destination.uri)) return;
   throw new QueryError(
     'BAD_OPTION',
     `Step Functions cannot write to ${destination.uri}; give an s3:// --out, or use --runner lambda`,

@@ -56,7 +56,10 @@ async function parseRespelled(database: Database, sql: string, { text, origin }:
     if (/^(Max expression depth|memory exhausted)/i.test(parsed.error_message)) throw pastLimit('depth');
     if (parsed.error_message.startsWith('Only SELECT')) {
       const word = /\b(un)?pivot\b/i.exec(sql)?.[0] ?? /(?:^|;)\s*(?!select|with|from)([a-z]+)/i.exec(sql)?.[1];
-      throw unsupported(word?.toUpperCase() ?? 'this statement', 'give one SELECT, and --out to store its result');
+      throw unsupported(
+        word?.toUpperCase() ?? 'this statement',
+        'give one SELECT, and --out to store its result; "dovetail sql" also takes INSERT, UPDATE, DELETE and MERGE',
+      );
     }
     // The parser counts characters here, and bytes in its tree.
     const offset = origin(Buffer.byteLength([...text].slice(0, Number(parsed.position)).join('')));

@@ -34,6 +34,8 @@ export type Requests = { puts: number; gets: number };
 
 /** Whole objects, each of which appears at once or not at all. */
 export interface ObjectStore {
+  /** The server that stands in for AWS, if one was given. */
+  readonly endpoint?: string;
   head(uri: string): Promise<ObjectInfo | undefined>;
   /** Every object under a folder, at any depth, in no promised order. A missing folder is empty. */
   list(folder: string, options?: ListOptions): Promise<ObjectInfo[]>;
@@ -41,8 +43,11 @@ export interface ObjectStore {
   /** Throws `ObjectMissingError` for a missing object. A range must lie inside the object. */
   read(uri: string, options?: ReadOptions): Promise<Buffer>;
   write(uri: string, body: Buffer): Promise<void>;
-  /** Writes unless the object exists, and says whether it did. Some S3-compatible servers always write. */
-  create(uri: string, body: Buffer): Promise<boolean>;
+  /**
+   * Writes unless the object exists, and says whether it did. Some S3-compatible servers always write. Others refuse the
+   * condition, and are then asked first whether the object exists, unless this `isStrict`.
+   */
+  create(uri: string, body: Buffer, options?: Readonly<{ isStrict?: boolean }>): Promise<boolean>;
   /** Stores local files end to end as one object, and returns its ETag. The files may be gone afterwards. */
   upload(uri: string, files: readonly string[], options?: PutOptions): Promise<string>;
   /** Copies an object that will never change again. */

@@ -117,7 +117,7 @@ export class S3Store implements ObjectStore {
     await this.send('puts', uri, (s3) => s3.send(new PutObjectCommand({ ...splitS3(uri), Body })));
   }
 
-  async create(uri: string, Body: Buffer): Promise<boolean> {
+  async create(uri: string, Body: Buffer, { isStrict = false } = {}): Promise<boolean> {
     const input = { ...splitS3(uri), Body, IfNoneMatch: '*' };
     let sent = 0;
     for (let attempt = 1; ; attempt++) {
@@ -130,7 +130,7 @@ export class S3Store implements ObjectStore {
       } catch (error) {
         // If a reply was lost and the request repeated, the object that is in the way may be this very one.
         if (statusOf(error) === 412) return sent > 1 && Body.equals(await this.read(uri));
-        if (statusOf(error) === 501) return this.createUnguarded(uri, Body);
+        if (statusOf(error) === 501) return !isStrict && this.createUnguarded(uri, Body);
         // 409 means that another write was under way, not that it won.
         if (statusOf(error) !== 409 || attempt === MAX_CONFLICTS) throw error;
         await sleep(Math.random() * FIRST_BACKOFF_MS * 2 ** attempt);

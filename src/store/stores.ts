@@ -23,8 +23,6 @@ const PARALLEL_CROSSINGS = 4;
 
 /** A store that knows how many requests it has made. */
 export interface CountingStore extends ObjectStore {
-  /** The server that stands in for AWS, if one was given. */
-  readonly endpoint?: string;
   /** The requests made since the last call. */
   takeRequests(): Requests;
   /** The bytes read since the last call. */
@@ -77,8 +75,8 @@ export class Stores implements CountingStore {
     return (await this.for(uri)).write(uri, body);
   }
 
-  async create(uri: string, body: Buffer): Promise<boolean> {
-    return (await this.for(uri)).create(uri, body);
+  async create(uri: string, body: Buffer, options?: Readonly<{ isStrict?: boolean }>): Promise<boolean> {
+    return (await this.for(uri)).create(uri, body, options);
   }
 
   async upload(uri: string, files: readonly string[], options?: PutOptions): Promise<string> {

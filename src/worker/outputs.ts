@@ -17,7 +17,7 @@ import { Salter } from './salting.js';
 
 /** `uri` is for this attempt alone, and `tasks` is the stage's number of them. */
 export type Writing = Fetching &
-  Readonly<{ uri: string; tasks: number; destination?: Destination; holdsRows?: boolean }>;
+  Readonly<{ job: string; uri: string; tasks: number; destination?: Destination; holdsRows?: boolean }>;
 
 export type Written = Omit<TaskOutput, 'rowsIn' | 'inputBytes'>;
 

@@ -62,7 +62,16 @@ export class Worker {
         await database.limit(limits);
         await database.run(settingsSql(stage));
         const waves = overlaps && !limits.isLowMemory ? wavesOf(stage, task, tasks, settings) : [task];
-        const writing = { store, database, folder, uri, tasks: tasks * waves.length, destination, holdsRows };
+        const writing = {
+          store,
+          database,
+          folder,
+          job: paths.id,
+          uri,
+          tasks: tasks * waves.length,
+          destination,
+          holdsRows,
+        };
         return (await concatenate(stage, task, writing)) ?? this.runWaves(stage, waves, writing, limits);
       });
     const runWithin = (limits: TaskLimits) =>

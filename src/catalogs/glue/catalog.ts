@@ -1,16 +1,16 @@
 // AWS Glue's Data Catalog, with Iceberg, Delta and Hive tables.
-import { GetDatabasesCommand, GetTableCommand, GetTablesCommand, type Table } from '@aws-sdk/client-glue';
+import { GetDatabasesCommand, GetTablesCommand, type Table } from '@aws-sdk/client-glue';
 import { QueryError } from '../../common/errors.js';
+import type { Pointer } from '../../formats/iceberg/pointer.js';
 import { plainUri } from '../../formats/lake/paths.js';
+import type { ObjectStore } from '../../store/object-store.js';
 import { type Catalog, type CatalogEntry, nameText, type TableName } from '../catalog.js';
 import { Glue } from './client.js';
 import { openHive } from './hive.js';
-
-/** Glue keeps names in lower case. */
-function databaseOf(namespace: readonly string[]): string {
-  if (namespace.length === 1) return String(namespace[0]).toLowerCase();
-  throw new QueryError('UNKNOWN_TABLE', `Glue has no database "${namespace.join('.')}"; write DATABASE.TABLE`);
-}
+import { gluePointer } from './pointer.js';
+import { GlueRegistry } from './registry.js';
+import { optionsOf } from './storage.js';
+import { databaseOf, findTable } from './tables.js';
 
 function formatOf({ TableType, Parameters = {} }: Table): string {
   if (TableType?.endsWith('VIEW')) return 'view';
@@ -21,14 +21,16 @@ function formatOf({ TableType, Parameters = {} }: Table): string {
 }
 
 export class GlueCatalog implements Catalog {
+  readonly registry: GlueRegistry;
   private readonly glue: Glue;
 
   constructor(id: string | undefined, endpoint: string | undefined) {
     this.glue = new Glue(id, endpoint);
+    this.registry = new GlueRegistry(this.glue);
   }
 
   async load(name: TableName): Promise<CatalogEntry | undefined> {
-    const table = await this.find(name);
+    const table = await findTable(this.glue, name);
     if (!table) return undefined;
     const refuse = (cause: string) => new QueryError('UNSUPPORTED', `${nameText(name)} ${cause}`);
     const { Parameters = {}, StorageDescriptor: storage, TargetTable: target } = table;
@@ -58,6 +60,10 @@ export class GlueCatalog implements Catalog {
     return {
       format: 'hive',
       uri,
+      layout: () => ({
+        format: optionsOf(nameText(name), storage ?? {}, Parameters).format,
+        partitionBy: table.PartitionKeys?.map(({ Name = '' }) => Name) ?? [],
+      }),
       open: (own, source, context) => openHive(own, source, context, { glue: this.glue, table, uri }),
     };
   }
@@ -85,15 +91,7 @@ export class GlueCatalog implements Catalog {
     );
   }
 
-  private async find(name: TableName): Promise<Table | undefined> {
-    const input = {
-      CatalogId: this.glue.CatalogId,
-      DatabaseName: databaseOf(name.namespace),
-      Name: name.name.toLowerCase(),
-    };
-    const table = (
-      await this.glue.call(`reading ${nameText(name)}`, (client) => client.send(new GetTableCommand(input)))
-    )?.Table;
-    return table && { ...table, DatabaseName: input.DatabaseName };
+  icebergPointer(name: TableName, store: ObjectStore): Pointer {
+    return gluePointer(this.glue, name, store);
   }
 }

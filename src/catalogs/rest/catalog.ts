@@ -2,9 +2,11 @@
 import { QueryError } from '../../common/errors.js';
 import { mapParallel } from '../../common/parallel.js';
 import { isPlainObject } from '../../common/value.js';
+import type { Pointer } from '../../formats/iceberg/pointer.js';
 import { plainUri } from '../../formats/lake/paths.js';
 import { type Catalog, type CatalogEntry, nameText, type TableName } from '../catalog.js';
 import { RestClient } from './client.js';
+import { restPointer } from './pointer.js';
 
 const LEVELS = '\x1f';
 
@@ -67,6 +69,12 @@ export class RestCatalog implements Catalog {
         `the catalog has no namespace "${namespace.join('.')}"; "dovetail tables" lists those that it has`,
       );
     return listed.filter(isPlainObject).map(({ name }) => ({ name: String(name), format: 'iceberg' }));
+  }
+
+  icebergPointer(name: TableName): Pointer {
+    return restPointer(this.client, name, { tables: this.tablesPath(name.namespace), table: this.pathOf(name) }, () =>
+      this.load(name),
+    );
   }
 
   private tablesPath(namespace: readonly string[]): string {

@@ -65,7 +65,7 @@ async function chooseVersion(
   return segmentOf(place, isRecent ? recent : await listLog(place), Number(version));
 }
 
-async function snapshotOf(
+export async function snapshotOf(
   place: DeltaPlace,
   { options }: TableSource,
   state: DeltaState,

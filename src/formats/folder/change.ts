@@ -6,7 +6,7 @@ import type { ResultColumn } from '../../plan/nodes.js';
 import type { ObjectInfo } from '../../store/object-store.js';
 import { baseName, isWithin, joinUri, relativeUri } from '../../store/uri.js';
 import { BUCKETS_FILE, describeBuckets, parseBucketing } from '../buckets.js';
-import { type Destination, extensionOf } from '../destination.js';
+import { type Destination, extensionOf, refuseOvertaken } from '../destination.js';
 import { partitionOf } from '../hive/names.js';
 import { keysText, PARTITIONS_FILE } from '../hive/stored-types.js';
 import { partitionKeys } from '../hive/write.js';
@@ -34,6 +34,8 @@ export async function changeFor(result: Result, snapshot: Snapshot, turn: string
   const { uri: folder, mode } = destination;
   if (isPublished(job, folder, snapshot)) return undefined;
   refuseLoggedTables(snapshot, destination);
+  const { batch } = destination;
+  if (batch) refuseOvertaken(folder, batch, snapshot.manifests.get(folder)?.batches?.[batch.checkpoint]);
   const found = snapshot.files.filter(({ uri }) => !isDotted(relativeUri(folder, uri) ?? '.'));
   // Parts of this job that no manifest lists are of a commit that kept no log, or whose `_SUCCESS` was deleted.
   const [own, others] = partition(found, ({ uri }) => isPartOf(job, uri));
@@ -62,9 +64,11 @@ export async function changeFor(result: Result, snapshot: Snapshot, turn: string
       const name = relativeUri(home, uri);
       return name === undefined ? [] : [{ name, rows: file.rows, bytes: file.size, schema }];
     });
+    const earlier = snapshot.manifests.get(home)?.batches;
+    const batches = batch && home === folder ? { ...earlier, [batch.checkpoint]: batch.number } : earlier;
     if (home !== folder && isReplaced(marker)) metadata.set(marker, null);
     else if (home === folder || added.length > 0 || stay.length < listed.length)
-      metadata.set(marker, manifestText({ job, parts: [...stay, ...added] }));
+      metadata.set(marker, manifestText({ job, parts: [...stay, ...added], batches }));
   }
   const layout = await layoutOf(result, snapshot, parts, dataFiles(folder, kept).length > 0);
   return {
@@ -88,7 +92,10 @@ function partsOf({ destination, files }: Result, turn: string, isNew: boolean): 
   const { uri, buckets, mode } = destination;
   const written = files.flatMap((own, task) => own.map((file) => ({ file, task })));
   const filled = written.filter(({ file }) => file.rows > 0);
-  const chosen = filled.length > 0 || (mode === 'overwrite-partitions' && !isNew) ? filled : written.slice(0, 1);
+  const chosen =
+    filled.length > 0 || ((mode === 'overwrite-partitions' || destination.batch) && !isNew)
+      ? filled
+      : written.slice(0, 1);
   const padded = (number: number) => String(number).padStart(Math.max(5, String(written.length).length), '0');
   const byTask = groupBy(chosen, ({ task }) => task);
   return chosen.map((entry, i) => {

@@ -10,7 +10,7 @@ import type { Input, OpenContext } from '../table.js';
 import { readingsAsGlob } from './glob.js';
 import { isInDoubt, LOG_FOLDER } from './log.js';
 import type { ListedPart } from './manifest.js';
-import { folderOf, isHidden, isNote, isUnloadManifest, jobOfPart, tablesAbove } from './names.js';
+import { folderOf, isHidden, isNote, isTableFile, isUnloadManifest, jobOfPart, tablesAbove } from './names.js';
 import { discrepanciesIn, listedParts, look, readSnapshot, type Snapshot } from './snapshot.js';
 import { type Survey, surveyOf } from './survey.js';
 import { describeLogged, type LoggedTable, refuseReading } from './table-logs.js';
@@ -177,6 +177,12 @@ export function chooseFiles(
     (each) => holdsRows(each, folder) && !isHidden(relativeUri(folder, each.uri) ?? ''),
   );
   if (logged[0] && !matches && (files.length > 0 || !/[*?[{]/.test(given))) throw refuseReading(table, logged[0]);
+  const orphan = matches || logged.length > 0 ? undefined : files.find(({ uri }) => isTableFile(uri));
+  if (orphan)
+    throw new QueryError(
+      'NOT_READY',
+      `table ${table}: ${orphan.uri} was written for a Delta or an Iceberg table that has no log there; wait for its job, or clean that job`,
+    );
   const doubtful = logs.flatMap(({ turns }) => turns).find(isInDoubt);
   if (doubtful)
     throw new QueryError(

@@ -24,6 +24,9 @@ export function isUnloadManifest(uri: string, files: readonly Readonly<{ uri: st
   );
 }
 
+/** Whether it is named as the data files are that Dovetail writes into a Delta or an Iceberg table. */
+export const isTableFile = (uri: string) => /(^|[\\/])dovetail-\d{8}-\d{6}-[\w-]+\.parquet$/.test(uri);
+
 /** The path of the folder that a file's path ends in, which is empty at the top. */
 export function folderOf(relative: string): string {
   return relative.slice(0, Math.max(0, relative.lastIndexOf('/')));

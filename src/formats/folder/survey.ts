@@ -76,6 +76,11 @@ async function lookInto(store: ObjectStore, folder: string): Promise<Surrounding
   return { markers, loggedTables: loggedTablesIn(folder, uris) };
 }
 
+/** The logs that lie in a folder, by the names of their own. */
+export async function logsIn(store: ObjectStore, uri: string): Promise<string[]> {
+  return (await lookInto(store, uri)).loggedTables.filter((table) => table.uri === uri).map(({ log }) => log);
+}
+
 /** Looks into each folder above a location for the signs of a table. */
 export async function lookAbove({ store, once }: Looking, uri: string): Promise<Surroundings> {
   const each = await mapParallel(

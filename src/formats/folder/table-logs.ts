@@ -6,7 +6,7 @@ import { joinUri, relativeUri } from '../../store/uri.js';
 export type LoggedTable = Readonly<{ uri: string; kind: string; log: string }>;
 
 /** Iceberg's metadata files, manifest lists and manifests. A first page of a listing may have only the last, or their checksums. */
-const ICEBERG_FILE = String.raw`\.?(?:(?:v\d+|\d{5,}-[\w-]+)(?:\.gz)?\.metadata\.json(?:\.gz)?|snap-\d[^/]*\.avro|[\da-f-]{36}-m\d+\.avro)(?:\.crc)?$`;
+const ICEBERG_FILE = String.raw`\.?(?:(?:v\d+|\d{5,}-[\w-]+)(?:\.gz)?\.metadata\.json(?:\.gz)?|snap-\d[^/]*\.avro|(?:dovetail-)?[\da-f-]{36}-m\d+\.avro)(?:\.crc)?$`;
 
 const KINDS = [
   { kind: 'a Delta table', log: '_delta_log', pattern: /(?:^|\/)_delta_log\// },
@@ -43,8 +43,9 @@ export function refuseReading(table: string, logged: LoggedTable): QueryError {
 }
 
 export function refuseWriting(out: string, logged: LoggedTable): QueryError {
-  return new QueryError(
-    'UNSUPPORTED',
-    `cannot write to ${out}: ${describeLogged(logged)}, which Dovetail cannot write; choose an --out that is clear of it`,
-  );
+  const isWritable = logged.uri === out && ['_delta_log', 'metadata'].includes(logged.log);
+  const wayOut = isWritable
+    ? 'to write through that log, give a --mode and no --format'
+    : 'choose an --out that is clear of it';
+  return new QueryError('UNSUPPORTED', `cannot write plain files to ${out}: ${describeLogged(logged)}; ${wayOut}`);
 }

@@ -48,7 +48,7 @@ export async function openFolder(
   survey: Survey,
   context: OpenContext,
 ): Promise<Table> {
-  const { uri, others = [], options: given } = source;
+  const { options: given } = source;
   const [forLogs] = [given.tableFormat && 'format', ...LAKE_KEYS.filter((key) => given[key] !== undefined)].filter(
     Boolean,
   );
@@ -57,7 +57,18 @@ export async function openFolder(
       'BAD_OPTION',
       `table ${name} is not one Delta or Iceberg table, so it cannot take --read ${name}.${forLogs}; leave that out, or check the location`,
     );
-  const discovery = await discover(name, source, survey, context);
+  return openDiscovered(name, source, await discover(name, source, survey, context), context, survey.isWhole);
+}
+
+/** `isListed` if one request listed all of it. */
+export async function openDiscovered(
+  name: string,
+  source: TableSource,
+  discovery: Discovery,
+  context: OpenContext,
+  isListed: boolean,
+): Promise<Table> {
+  const { uri, others = [], options: given } = source;
   const { found, rest } = discovery;
   const format = given.format ?? (await detectFormat(context.store, name, found.files, given));
   const mayLeaveUnread = () => [uri, ...others].every(context.mayLeaveUnread);
@@ -114,7 +125,7 @@ export async function openFolder(
       ? oneOfEachSchema(whole)
       : undefined;
   if (whole && (described ?? whole.files).length === whole.files.length) {
-    const table = await open(whole);
+    const table = await open(whole, { otherFolders: whole.skipped });
     return { ...table, ...about(table, whole) };
   }
 
@@ -123,7 +134,7 @@ export async function openFolder(
   const table = await openSample(known, sample, open, {
     ...context,
     mayLeaveUnread,
-    isListed: survey.isWhole,
+    isListed,
     isParquet: format === 'parquet',
     uri,
   });

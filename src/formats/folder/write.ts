@@ -8,7 +8,6 @@ import { rowWidth } from '../../plan/estimate.js';
 import { columnSql } from '../../plan/expr.js';
 import type { ResultColumn } from '../../plan/nodes.js';
 import type { Destination } from '../destination.js';
-import { folderName } from '../hive/names.js';
 import { dataColumns, partitionKeys } from '../hive/write.js';
 import { decodeValue, encodeValue } from '../lossless.js';
 import { writeOutputFile } from '../output.js';
@@ -17,8 +16,8 @@ export const DEFAULT_MAX_FILE_SIZE = 512 * MB;
 /** A file is aimed this far below the limit, so that few have to be written twice. */
 const FILL = 0.9;
 
-/** `folder` is the file's path below the output. */
-export type LocalFile = Readonly<{ path: string; folder: string; rows: number; size: number }>;
+/** `values` are those of the partition columns, as text. */
+export type LocalFile = Readonly<{ path: string; values: readonly (string | null)[]; rows: number; size: number }>;
 
 /** The rows were written as they came, and made too large a file. They must be computed again, with `holdsRows`. */
 export class FileTooLarge extends Error {
@@ -30,6 +29,10 @@ export type FileWriting = Readonly<{
   folder: string;
   destination: Destination;
   holdsRows?: boolean;
+  /** In place of the usual way to write one file. Returns its rows. */
+  writeFile?(sql: string, columns: readonly ResultColumn[], file: string): Promise<number>;
+  /** Whether the rows with these values get no file. One of no bytes then stands for them. */
+  isLeftOut?(values: LocalFile['values']): boolean;
 }>;
 
 /** Runs `sql` once. Each file has its rows in the query's order, and no rows make one empty file. */
@@ -41,24 +44,27 @@ export async function writeFiles(
   const { database, destination } = writing;
   const { partitionBy, maxFileSize = Infinity } = destination;
   let count = 0;
-  const write = async (rowsSql: string, folder: string): Promise<LocalFile> => {
+  const write = async (rowsSql: string, values: LocalFile['values']): Promise<LocalFile> => {
     const file = path.join(writing.folder, `output-${count++}`);
-    const rows = await writeOutputFile(database, rowsSql, dataColumns(result, partitionBy), file, destination);
-    return { path: file, folder, rows, size: (await fs.stat(file)).size };
+    const columns = dataColumns(result, partitionBy);
+    const rows = await (writing.writeFile?.(rowsSql, columns, file) ??
+      writeOutputFile(database, rowsSql, columns, file, destination));
+    return { path: file, values, rows, size: (await fs.stat(file)).size };
   };
   // Holding the rows takes a pass of its own, which at the usual limit is seldom needed.
   if (!partitionBy && !writing.holdsRows && maxFileSize >= DEFAULT_MAX_FILE_SIZE) {
-    const file = await write(sql, '');
+    const file = await write(sql, []);
     if (file.size > maxFileSize && file.rows > 1) throw new FileTooLarge();
     return [file];
   }
   let bytesPerRow = rowWidth(result.map(({ column }) => column)) / 4;
-  return withHeldRows(database, sql, result, partitionBy, async ({ folder, start, end, between }) => {
+  return withHeldRows(database, sql, result, partitionBy, async ({ values, start, end, between }) => {
+    if (writing.isLeftOut?.(values)) return [{ path: '', values, rows: 0, size: 0 }];
     const files: LocalFile[] = [];
     for (let from = start; from < end || files.length === 0; ) {
       const file = await write(
         between(from, from + clamp(Math.floor((FILL * maxFileSize) / bytesPerRow), 1, end - from)),
-        folder,
+        values,
       );
       const fits = file.size <= maxFileSize || file.rows <= 1;
       // The last rows of a folder may be too few to say anything, beside a header or a footer.
@@ -72,7 +78,12 @@ export async function writeFiles(
 }
 
 /** The rows of one folder are numbered from `start` up to `end`. `between` gives the SQL of some of them. */
-type HeldRows = Readonly<{ folder: string; start: number; end: number; between(from: number, to: number): string }>;
+type HeldRows = Readonly<{
+  values: LocalFile['values'];
+  start: number;
+  end: number;
+  between(from: number, to: number): string;
+}>;
 
 async function withHeldRows<T>(
   database: Database,
@@ -102,8 +113,7 @@ async function withHeldRows<T>(
       `SELECT ${restored.join(', ')} FROM held WHERE rowid >= ${from} AND rowid < ${to}`;
     const written = await mapInOrder(found.length > 0 ? found : [{ folder: '[]', start: '0', rows: '0' }], (group) => {
       const values = JSON.parse(group.folder) as (string | null)[];
-      const folder = keys.map(({ name }, i) => folderName({ name, value: values[i] ?? null })).join('/');
-      return use({ folder, start: Number(group.start), end: Number(group.start) + Number(group.rows), between });
+      return use({ values, start: Number(group.start), end: Number(group.start) + Number(group.rows), between });
     });
     return written.flat();
   } finally {

@@ -1,13 +1,17 @@
 // A folder of part files, with `_SUCCESS`.
+import type { Registration } from '../../catalogs/catalog.js';
 import { mapParallel } from '../../common/parallel.js';
 import { intoBuckets } from '../../plan/bucketing.js';
+import type { ResultColumn } from '../../plan/nodes.js';
 import { optimize } from '../../plan/optimize.js';
 import { FolderStore } from '../../store/folder-store.js';
+import { realUri } from '../../store/real-uri.js';
 import { baseName, isS3, isWithin } from '../../store/uri.js';
 import { checksumOf } from '../checksum.js';
 import type { TableWriter, Writer } from '../connector.js';
 import { type Destination, namedBy } from '../destination.js';
-import { intoFolders } from '../hive/write.js';
+import { folderName } from '../hive/names.js';
+import { intoFolders, partitionKeys } from '../hive/write.js';
 import type { OutputFile } from '../output.js';
 import { Footer } from '../parquet/footer.js';
 import { changeFor } from './change.js';
@@ -29,7 +33,15 @@ export const folderWriter: TableWriter = {
       settledSnapshot(writer, destination.uri),
     ]).then(inOrder);
     checkFolder(snapshot, destination);
-    return (planned) => prepareFolder(snapshot, destination, planned);
+    return async (planned) => {
+      if (destination.inCatalog)
+        await (await catalogs()).checkRegistration(
+          writer.store,
+          destination,
+          registrationOf(destination, planned.query.result),
+        );
+      return prepareFolder(snapshot, destination, planned);
+    };
   },
 
   warnings: ({ uri }) =>
@@ -43,11 +55,16 @@ export const folderWriter: TableWriter = {
   },
 
   async write(sql, result, writing) {
-    const written = await writeFiles(sql, result, writing);
+    const { partitionBy } = writing.destination;
+    const keys = partitionBy ? partitionKeys(result, partitionBy) : [];
+    const written = (await writeFiles(sql, result, writing)).map((file) => ({
+      ...file,
+      folder: keys.map(({ name }, i) => folderName({ name, value: file.values[i] ?? null })).join('/'),
+    }));
     return () =>
       mapParallel(written, 16, async (file, i): Promise<OutputFile> => {
         const uri = i === 0 ? writing.uri : `${writing.uri}-${i}`;
-        const { path, ...described } = file;
+        const { path, values: _, ...described } = file;
         const learnt = await examine(file, writing.destination, uri);
         return { ...described, ...learnt, uri, etag: await writing.store.upload(uri, [path]) };
       });
@@ -62,12 +79,42 @@ export const folderWriter: TableWriter = {
         return change;
       },
       isDone,
-      onPublished: (change) => succeed(change?.removed.length),
+      async onPublished(change) {
+        const { destination, columns, files } = result;
+        if (destination.inCatalog)
+          await (await catalogs()).register(
+            writer.store,
+            destination,
+            registrationOf(destination, columns, files.flat()),
+          );
+        await succeed(change?.removed.length);
+      },
     });
   },
 
   settle: (writer, { uri }) => tidyAfterJob(writer, uri),
+
+  async batchIn(store, { uri }, checkpoint) {
+    const folder = await realUri(uri);
+    return (await readSnapshot(store, folder)).manifests.get(folder)?.batches?.[checkpoint];
+  },
 };
+
+const catalogs = () => import('../../catalogs/destination.js');
+
+function registrationOf(
+  { format, mode, partitionBy = [] }: Destination,
+  result: readonly ResultColumn[],
+  files: readonly OutputFile[] = [],
+): Registration {
+  return {
+    format: format === 'jsonl' ? format : 'parquet',
+    columns: result.map(({ name, column }) => ({ name, type: column.type })),
+    partitionBy,
+    partitions: [...new Set(files.filter(({ rows }) => rows > 0).map(({ folder }) => folder))],
+    isReplaced: mode === 'overwrite',
+  };
+}
 
 /** Of two failures, the first tells more. */
 function inOrder<A, B>([a, b]: [PromiseSettledResult<A>, PromiseSettledResult<B>]): [A, B] {

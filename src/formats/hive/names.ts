@@ -61,7 +61,8 @@ export function partitionOf(
   return JSON.stringify(values.map(({ value }, i) => value && plainSpelling(value, keys[i]?.type ?? '')));
 }
 
-function plainSpelling(value: string, type: string): string {
+/** One spelling for all those of a value. */
+export function plainSpelling(value: string, type: string): string {
   const withoutTrailingZeros = (text: string) =>
     text.replace(/(\.\d*?)0+(?=$|[-+Ze])/, '$1').replace(/\.(?=$|[-+Ze])/, '');
   if (isNumeric(type)) return withoutTrailingZeros(value.toLowerCase().replace(/^\+?(-?)0*(?=\d)/, '$1'));

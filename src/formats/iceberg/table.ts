@@ -1,9 +1,10 @@
 import { sumOf } from '../../common/numbers.js';
+import type { Database } from '../../duckdb/database.js';
 import { checkLakeOptions, lakeTable, MAX_LISTED_VERSIONS, type Snapshot } from '../lake/table.js';
-import type { TableSource } from '../read-options.js';
+import type { ReadOptions, TableSource } from '../read-options.js';
 import type { Description, OpenContext, Table } from '../table.js';
-import { locate, placeOf } from './locate.js';
-import { liveIn, readManifestList } from './manifests.js';
+import { type Located, locate, placeOf } from './locate.js';
+import { type IcebergPlace, liveIn, readManifestList } from './manifests.js';
 import { checkMetadata, chooseSnapshot, idOf, type Metadata } from './metadata.js';
 import { IcebergScan } from './scan.js';
 import { fieldsOf } from './schema.js';
@@ -21,15 +22,28 @@ export async function openIceberg(
   const located = given
     ? { uri: source.uri, metadata: checkMetadata(source.uri, given) }
     : await locate(context.store, name, source.uri);
-  const { metadata } = located;
   const place = await placeOf(context.store, name, located, options);
-  const { snapshot, schema } = chooseSnapshot(name, metadata, options);
-  const fields = fieldsOf(name, metadata, schema);
+  const chosen = chooseSnapshot(name, located.metadata, options);
+  return lakeTable(name, source, await snapshotOf(place, located, chosen, options, context.database), context);
+}
+
+/** The version of a table that was never written to. */
+export const NO_SNAPSHOT = 'none';
+
+export async function snapshotOf(
+  place: IcebergPlace & Readonly<{ root: string }>,
+  located: Located,
+  { snapshot, schema }: ReturnType<typeof chooseSnapshot>,
+  options: ReadOptions,
+  database: Database,
+): Promise<Snapshot> {
+  const { metadata } = located;
+  const fields = fieldsOf(place.table, metadata, schema);
   const manifests = await readManifestList(place, snapshot);
   const data = manifests.filter(({ holdsDeletes }) => !holdsDeletes);
-  const scan = new IcebergScan(place, metadata, fields, manifests, context.database);
+  const scan = new IcebergScan(place, metadata, fields, manifests, database);
   const partitioning = scan.transformsOf(metadata['default-spec-id']).filter(({ kind }) => kind !== 'void');
-  const version = snapshot ? idOf(snapshot) : 'none';
+  const version = snapshot ? idOf(snapshot) : NO_SNAPSHOT;
 
   async function describe(): Promise<Description> {
     const files = await scan.files([], []);
@@ -46,7 +60,7 @@ export async function openIceberg(
     };
   }
 
-  const opened: Snapshot = {
+  return {
     root: place.root,
     version,
     pinned: { uri: located.uri, options },
@@ -59,7 +73,6 @@ export async function openIceberg(
     files: (conditions, names) => scan.files(conditions, names),
     describe,
   };
-  return lakeTable(name, source, opened, context);
 }
 
 /** The latest snapshots, and any that a branch or a tag names. */

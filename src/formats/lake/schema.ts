@@ -25,6 +25,9 @@ export type Layout = Readonly<{ fields: readonly LakeField[]; usesIds: boolean; 
 /** The ids of the columns that are in no file: each row's file, and its place there. */
 export const [FILE_ID, POSITION_ID] = [-1, -2];
 
+/** What a statement that changes a table calls them. */
+export const [FILE_COLUMN, POSITION_COLUMN] = ['$file', '$position'];
+
 /** A name may pass from a dropped column to a new one, but an id never does. */
 export const keyOf = ({ id, name }: LakeField) => (id === undefined ? `"${name}` : String(id));
 

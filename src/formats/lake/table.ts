@@ -135,6 +135,23 @@ export async function lakeTable(
   };
 }
 
+/** A table of just these files, which are read with a snapshot's columns. */
+export async function tableOfFiles(
+  name: string,
+  source: TableSource,
+  snapshot: Snapshot,
+  files: readonly DataFile[],
+  context: OpenContext,
+): Promise<Table> {
+  const own = {
+    rows: sumOf(files, liveRows),
+    fileCount: files.length,
+    files: async () => [...files],
+    sample: async () => ({ files: [], isWhole: false }),
+  };
+  return { ...(await lakeTable(name, source, { ...snapshot, ...own }, context)), deferrable: undefined };
+}
+
 function addedFields(
   table: string,
   { options: { filename, position } }: TableSource,

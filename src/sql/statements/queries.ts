@@ -1,0 +1,160 @@
+// A statement as the query for the rows that it writes. A merge copies on write, in one job:
+//
+//     matches   = source ⋈ target, with the clause that applies and the target row's file and position
+//     touched   = the files that have a match which changes or deletes its row
+//     result    = the rows of the touched files, changed    ∪    the inserted rows    ∪    the touched files' names
+//
+// The first scan of the target reads only the columns that the conditions use, and the second only the touched files.
+import { QueryError, suggest } from '../../common/errors.js';
+import { quoteName, quoteText, sameName } from '../../common/quote.js';
+import { REMOVED } from '../../formats/lake/conform.js';
+import { FILE_COLUMN, POSITION_COLUMN } from '../../formats/lake/schema.js';
+import type { Clause, Insert, Merge, Statement, Values } from './parse.js';
+
+/** The name under which the query reads the target, with each row's file and position. */
+export const TARGET = '$target';
+
+export type TableColumn = Readonly<{ name: string; type: string }>;
+
+const [FILE, POSITION] = [FILE_COLUMN, POSITION_COLUMN].map(quoteName);
+
+const withCtes = ({ ctes }: Statement, ...more: string[]) =>
+  ctes || more.length > 0 ? `WITH ${[...(ctes ? [`${ctes}\n`] : []), ...more].join(', ')} ` : '';
+
+/** The query whose columns a statement takes its values from, if it has one. */
+export function sourceQuery(statement: Statement): string | undefined {
+  const from = statement.operation === 'INSERT' ? `(${statement.query}\n)` : statement.source?.sql;
+  return from && `${withCtes(statement)}SELECT * FROM ${from}`;
+}
+
+/** `given` has the names of the source query's columns. */
+export function queryOf(statement: Statement, columns: readonly TableColumn[], given: readonly string[]): string {
+  return statement.operation === 'INSERT'
+    ? insertQuery(statement, columns, given)
+    : mergeQuery(statement, columns, given);
+}
+
+/** For each of the table's columns, the SQL that is assigned to it, if any is. */
+function assigned(
+  table: string,
+  columns: readonly TableColumn[],
+  { names, sqls }: Exclude<Values, string>,
+  alias?: string,
+): (string | undefined)[] {
+  const known = columns.map(({ name }) => name);
+  const wanted = names ?? known;
+  if (wanted.length !== sqls.length)
+    throw new QueryError(
+      'BAD_QUERY',
+      `${wanted.length} columns of ${table} are given ${sqls.length} values; give one for each`,
+    );
+  const places = wanted.map((name) => {
+    const place = known.findIndex((each) => sameName(each, name) || sameName(`${alias}.${each}`, name));
+    if (place < 0) throw new QueryError('UNKNOWN_COLUMN', `${table} has no column "${name}"${suggest(name, known)}`);
+    return place;
+  });
+  const twice = places.find((place, i) => places.indexOf(place) !== i);
+  if (twice !== undefined)
+    throw new QueryError('BAD_QUERY', `the column "${known[twice]}" of ${table} is given two values; give it one`);
+  return columns.map(({ type }, place) => {
+    const sql = sqls[places.indexOf(place)];
+    return sql && `CAST((${/^default$/i.test(sql) ? 'NULL' : sql}\n) AS ${type})`;
+  });
+}
+
+function insertQuery(statement: Insert, columns: readonly TableColumn[], given: readonly string[]): string {
+  const { target, isByName, query } = statement;
+  const sqls = assigned(target, columns, {
+    names: isByName ? given : statement.names,
+    sqls: given.map((_, i) => `#${i + 1}`),
+  });
+  const items = columns.flatMap(({ name }, i) => (sqls[i] ? [`${sqls[i]} AS ${quoteName(name)}`] : []));
+  return `${withCtes(statement)}SELECT ${items.join(', ')} FROM (${query}\n)`;
+}
+
+/** DuckDB takes `*` by position and Spark by name, so it is refused where the two would differ. */
+function fromSource(
+  values: Values,
+  { target, source }: Merge,
+  columns: readonly TableColumn[],
+  given: readonly string[],
+): Exclude<Values, string> {
+  if (typeof values !== 'string') return values;
+  const isMisplaced = (name: string, i: number) =>
+    !sameName(name, columns[i]?.name ?? '') && columns.some((column) => sameName(column.name, name));
+  if (values === '*' && given.some(isMisplaced))
+    throw new QueryError(
+      'BAD_QUERY',
+      `the source has the columns of ${target} in another order; write UPDATE BY NAME or INSERT BY NAME, or BY POSITION`,
+    );
+  return {
+    names: values === 'byName' ? given : undefined,
+    sqls: given.map((name) => `${quoteName(source?.alias ?? '')}.${quoteName(name)}`),
+  };
+}
+
+function mergeQuery(statement: Merge, columns: readonly TableColumn[], given: readonly string[]): string {
+  const { operation, target, alias, source } = statement;
+  const clauses = statement.clauses.map((clause, number) => ({
+    ...clause,
+    number,
+    sqls:
+      clause.values && clause.action !== 'error'
+        ? assigned(target, columns, fromSource(clause.values, statement, columns, given), alias)
+        : [],
+  }));
+  const [t, s] = [alias, source?.alias ?? '$source'].map(quoteName);
+  const [inserts, changes] = [
+    clauses.filter(({ when }) => when === 'sourceOnly'),
+    clauses.filter(({ when }) => when !== 'sourceOnly'),
+  ];
+  const outcomeOf = ({ action, number, values }: (typeof clauses)[number]) =>
+    action === 'error'
+      ? `error('MERGE met a row that its ERROR clause is for' || ${typeof values === 'object' ? `': ' || (${values.sqls[0]}\n)` : "''"})`
+      : action === 'nothing'
+        ? 'NULL'
+        : number;
+  const firstOf = (own: typeof clauses, test: (clause: Clause) => string) =>
+    own.length > 0
+      ? `CAST(CASE ${own.map((each) => `WHEN ${test(each)} AND (${each.condition ?? 'true'}\n) THEN ${outcomeOf(each)}`).join(' ')} END AS INTEGER)`
+      : 'NULL::INTEGER';
+  const byClause = (own: typeof clauses, place: number, otherwise: string) => {
+    const branches = own.flatMap(({ number, sqls }) =>
+      sqls[place] ? [`WHEN ${s}."$clause" = ${number} THEN ${sqls[place]}`] : [],
+    );
+    return `${branches.length > 0 ? `CASE ${branches.join(' ')} ELSE ${otherwise} END` : otherwise} AS ${quoteName(columns[place]?.name ?? '')}`;
+  };
+
+  const keepsTarget = changes.some(({ when }) => when === 'targetOnly');
+  const join = inserts.length > 0 ? (keepsTarget ? 'FULL' : 'LEFT') : keepsTarget ? 'RIGHT' : 'INNER';
+  const applying = firstOf(
+    changes,
+    ({ when }) => `${t}.${FILE} IS NOT NULL AND ${s}."$is" IS ${when === 'matched' ? 'NOT NULL' : 'NULL'}`,
+  );
+  const found = `${t}.${FILE} AS "$of", ${t}.${POSITION} AS "$at"`;
+  const matches = source
+    ? `SELECT ${s}.*, ${found}, ${applying} AS "$clause" FROM (SELECT *, true AS "$is" FROM ${source.sql}) AS ${s} ${join} JOIN ${quoteName(TARGET)} AS ${t} ${source.on}`
+    : `SELECT ${found}, 0 AS "$clause" FROM ${quoteName(TARGET)} AS ${t} WHERE (${clauses[0]?.condition ?? 'true'}\n)`;
+  const complaint = quoteText(
+    `two rows of the source match one row of ${target}; make the source's keys distinct, or narrow the condition`,
+  );
+  const touched =
+    source && operation !== 'DELETE' && changes.some(({ when }) => when === 'matched')
+      ? `SELECT "$of" FROM (SELECT "$of", count(*) AS n, max("$clause") AS "$clause" FROM "$matches" WHERE "$of" IS NOT NULL GROUP BY "$of", "$at")
+         GROUP BY "$of" HAVING CASE WHEN max(n) > 1 THEN error(${complaint}) ELSE max("$clause") IS NOT NULL END`
+      : 'SELECT DISTINCT "$of" FROM "$matches" WHERE "$clause" IS NOT NULL';
+
+  const deleting = changes.filter(({ action }) => action === 'delete').map(({ number }) => number);
+  const rewritten = `SELECT ${columns.map(({ name }, i) => byClause(changes, i, `${t}.${quoteName(name)}`)).join(', ')}, NULL::VARCHAR AS ${quoteName(REMOVED)}
+    FROM (SELECT * FROM ${quoteName(TARGET)} SEMI JOIN "$touched" ON ${FILE} = "$of") AS ${t}
+    LEFT JOIN (SELECT * FROM "$matches" WHERE "$clause" IS NOT NULL) AS ${s} ON ${t}.${FILE} = ${s}."$of" AND ${t}.${POSITION} = ${s}."$at"
+    WHERE coalesce(${s}."$clause", -1) NOT IN (${[-2, ...deleting].join(', ')})`;
+  const nulls = columns.map(({ type }) => `CAST(NULL AS ${type})`);
+  const inserted = `SELECT ${columns.map((_, i) => byClause(inserts, i, nulls[i] as string)).join(', ')}${changes.length > 0 ? ', NULL::VARCHAR' : ''}
+    FROM (SELECT * REPLACE (${firstOf(inserts, () => 'true')} AS "$clause") FROM "$matches" AS ${s} WHERE "$of" IS NULL) AS ${s} WHERE "$clause" IS NOT NULL`;
+  const selects = [
+    ...(changes.length > 0 ? [rewritten, `SELECT ${nulls.join(', ')}, "$of" FROM "$touched"`] : []),
+    ...(inserts.length > 0 ? [inserted] : []),
+  ];
+  return `${withCtes(statement, `"$matches" AS (${matches})`, `"$touched" AS (${touched})`)}${selects.join(' UNION ALL ')}`;
+}
