@@ -127,8 +127,10 @@ async function carryOut(writer: Writer, turn: Turn, { snapshot, change, plan }: 
       names.map((name) => joinUri(root, name)),
       root,
     );
+  const needless = await needlessLogs(writer, snapshot);
   await removeLeftovers(store, snapshot);
-  turn.mustStay = !(await removeInnerLogs(writer, snapshot));
+  await mapParallel(needless, 8, (log) => removeLog(store, log));
+  turn.mustStay = needless.length < innerLogs(snapshot).length;
   if (!change) return writeMetadata(store, root, plan.before).then(() => true);
   await copyParts(store, snapshot, change).catch(async (error: unknown) => {
     turn.isSilent = !(isS3(root) && isUnanswered(error));
@@ -189,24 +191,29 @@ function innerLogs({ folder, logs }: Snapshot): Log[] {
 }
 
 async function removeLeftovers(store: ObjectStore, { folder, logs, leftovers }: Snapshot): Promise<void> {
-  // A part that was copied through a link is in no listing.
-  const parts = logs
-    .flatMap((log) => (log.root === folder ? unpublishedParts(log) : []))
-    .map((name) => joinUri(folder, name));
+  // A part that was copied through a link, or while the folder was being listed, is in no listing.
+  const parts = logs.flatMap((log) =>
+    isWithin(folder, log.root) ? unpublishedParts(log).map((name) => joinUri(log.root, name)) : [],
+  );
   await store.delete([...new Set([...leftovers.map(({ uri }) => uri), ...parts])], folder);
 }
 
-/** They would overrule what this turn does in their folders. Returns false if that of a partition has to stay. */
-async function removeInnerLogs(writer: Writer, snapshot: Snapshot): Promise<boolean> {
-  const removed = await mapParallel(innerLogs(snapshot), 8, async ({ root, turns, planned }) => {
-    const isPartition = tablesAbove(root).includes(snapshot.folder);
-    if (isPartition && (await mapParallel(turns, 8, (turn) => mustRemember(writer, root, turn))).includes(true))
-      return false;
-    for (const turn of planned) await remove(writer.store, root, [turn]);
-    await remove(writer.store, root, turns);
-    return true;
-  });
-  return !removed.includes(false);
+/** Logs in inner folders would overrule what this turn does there. That of a partition may have to stay. */
+async function needlessLogs(writer: Writer, snapshot: Snapshot): Promise<Log[]> {
+  const logs = innerLogs(snapshot);
+  const isNeeded = await mapParallel(
+    logs,
+    8,
+    async ({ root, turns }) =>
+      tablesAbove(root).includes(snapshot.folder) &&
+      (await mapParallel(turns, 8, (turn) => mustRemember(writer, root, turn))).includes(true),
+  );
+  return logs.filter((_, i) => !isNeeded[i]);
+}
+
+async function removeLog(store: ObjectStore, { root, turns, planned }: Log): Promise<void> {
+  for (const turn of planned) await remove(store, root, [turn]);
+  await remove(store, root, turns);
 }
 
 /** `_SUCCESS` goes first, so that it never vouches for a folder that is half old and half new. */

@@ -1,6 +1,7 @@
 // Writers of a folder take turns. A turn may be taken away from a driver that seems to have died, and nothing goes wrong
 // if it was only paused. None of this needs a conditional write: each side writes an entry, and then lists the others'.
 import { randomBytes } from 'node:crypto';
+import { partition } from '../../common/lists.js';
 import { mapParallel } from '../../common/parallel.js';
 import { hasEnded } from '../../common/temporary.js';
 import { elect } from '../../store/elect.js';
@@ -31,6 +32,11 @@ export class Turn {
   private readonly beating = new AbortController();
   private isFinished = false;
   private heart?: Promise<void>;
+  /**
+   * The turns that came before it, as they stood before it changed anything. It may forget no other: a listing can show
+   * this turn before a pause and a later one after it, and a driver can write and leave once its parts have been cleared.
+   */
+  private earlier = new Map<string, Reason | undefined>();
 
   private constructor(
     private readonly writer: Writer,
@@ -49,8 +55,10 @@ export class Turn {
           'claim',
           jsonBody({ format: LOG_FORMAT, at: clock.now(), process: writer.process } satisfies Claim),
         );
-        const open = (await listTurns(store, root)).filter((each) => !fateOf(each));
+        const [open, settled] = partition(await listTurns(store, root), (each) => !fateOf(each));
         if (open.length === 1 && open[0]?.id === turn.id) {
+          const reasons = await mapParallel(settled, 8, (each) => reasonToRemember(writer, root, each));
+          turn.earlier = new Map(settled.map(({ id }, i) => [id, reasons[i]]));
           turn.heart = turn.beat();
           return turn;
         }
@@ -99,10 +107,8 @@ export class Turn {
     await this.stopBeating();
     const turns = await listTurns(store, this.root);
     if (!this.holdsIn(turns)) return false;
-    const settled = turns.filter((turn) => turn.id !== this.id && fateOf(turn));
-    const isNeeded = await mapParallel(settled, 8, (turn) =>
-      mustRemember({ ...this.writer, hasSucceeded }, this.root, turn),
-    );
+    const settled = turns.filter(({ id }) => this.earlier.has(id));
+    const isNeeded = settled.map((turn) => isGround(this.earlier.get(turn.id), turn, { ...this.writer, hasSucceeded }));
     await remove(
       store,
       this.root,
@@ -140,13 +146,22 @@ export class Turn {
 }
 
 /** A driver may wake and write. And a job that was published without learning so must not commit a second time. */
-export async function mustRemember(writer: Writer, root: string, turn: TurnRecord): Promise<boolean> {
-  const { store, clock, job, hasSucceeded } = writer;
+type Reason = 'may wake' | 'may not know';
+
+async function reasonToRemember({ store, clock }: Writer, root: string, turn: TurnRecord): Promise<Reason | undefined> {
   const claim = has(turn, 'finished') ? undefined : await readClaim(store, root, turn);
-  if (!claim || !(clock.now() - claim.at < MEMORY_MS)) return false;
-  if (fateOf(turn) === 'published' && !(turn.job === job && hasSucceeded)) return true;
+  if (!claim || !(clock.now() - claim.at < MEMORY_MS)) return undefined;
   // A request to S3 can outlive the process that sent it.
-  return !has(turn, 'left') && (isS3(root) || !hasEnded(claim.process ?? ''));
+  if (!has(turn, 'left') && (isS3(root) || !hasEnded(claim.process ?? ''))) return 'may wake';
+  return fateOf(turn) === 'published' ? 'may not know' : undefined;
+}
+
+function isGround(reason: Reason | undefined, turn: TurnRecord, { job, hasSucceeded }: Writer): boolean {
+  return reason === 'may wake' || (reason === 'may not know' && !(turn.job === job && hasSucceeded));
+}
+
+export async function mustRemember(writer: Writer, root: string, turn: TurnRecord): Promise<boolean> {
+  return isGround(await reasonToRemember(writer, root, turn), turn, writer);
 }
 
 /** The claims go first. A plan that outlived its `ready` beside a claim would pass for one that was never published. */
