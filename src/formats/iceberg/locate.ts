@@ -2,7 +2,7 @@
 import { present, QueryError } from '../../common/errors.js';
 import { ObjectMissingError, type ObjectStore } from '../../store/object-store.js';
 import { realUri } from '../../store/real-uri.js';
-import { foldersAbove, isWithin, joinUri } from '../../store/uri.js';
+import { foldersAbove, isS3, isWithin, joinUri } from '../../store/uri.js';
 import { confined, plainUri } from '../lake/paths.js';
 import type { ReadOptions } from '../read-options.js';
 import type { IcebergPlace } from './manifests.js';
@@ -70,7 +70,7 @@ export async function placeOf(
   const named = plainUri(metadata.location);
   const folder = present(foldersAbove(uri)[1] ?? foldersAbove(uri)[0]);
   const isAtHome =
-    isFromCatalog ||
+    (isFromCatalog && (isS3(named) || !isS3(uri))) ||
     (/^(s3:\/)?\//.test(named) &&
       isWithin(await realUri(named), await realUri(uri)) &&
       (await realUri(named)).length >= (await realUri(folder)).length);
