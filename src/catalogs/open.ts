@@ -2,6 +2,7 @@ import { present, QueryError, suggest } from '../common/errors.js';
 import { storedTable } from '../formats/connectors.js';
 import type { TableSource } from '../formats/read-options.js';
 import type { OpenContext, Table } from '../formats/table.js';
+import { isS3 } from '../store/uri.js';
 import { checkCatalog, GLUE, TABLE_BUCKET } from './address.js';
 import { type Catalog, nameText, parseTableName, type TableName } from './catalog.js';
 
@@ -33,6 +34,12 @@ export async function openInCatalog(table: string, source: TableSource, context:
   const name = parseTableName(source.uri);
   const entry = await catalog.load(name);
   if (!entry) throw await unknownTable(catalog, name);
+  // Whoever writes to the catalog could otherwise have a function read its own disk.
+  if (process.env.AWS_LAMBDA_FUNCTION_NAME && !isS3(entry.uri))
+    throw new QueryError(
+      'BAD_DATA',
+      `the functions read only S3, and the catalog has ${source.uri} at ${entry.uri}; move it to S3`,
+    );
   if (entry.format === 'hive') return entry.open(table, source, context);
   const { format, uri } = entry;
   const options = { ...source.options, tableFormat: format };
