@@ -1,4 +1,5 @@
 // Plain files: one, a folder of them, or a glob, with any `name=value` folders as columns.
+import { isDeepStrictEqual } from 'node:util';
 import type { PartReader, TableReader } from '../connector.js';
 import { fetchInFolders } from '../hive/read.js';
 import { divideRange, joinRanges, openRanges } from '../parquet/ranges.js';
@@ -25,8 +26,9 @@ export const folderReader: TableReader = {
     parquet: {
       fetch: inFolders(async (parts, scan, fetching) => fetchParquet(await openParts(parts, fetching), scan, fetching)),
       divide: (part) => part.rowGroups.map((group) => ({ ...part, rowGroups: [group] })),
+      // Two partitions in a catalog may share a file, and each gives its rows other values.
       join: (before, after) =>
-        before.file.uri === after.file.uri
+        isDeepStrictEqual(before.file, after.file)
           ? { ...before, rowGroups: [...before.rowGroups, ...after.rowGroups] }
           : undefined,
     },
