@@ -54,7 +54,10 @@ function csvRecords({ path, longest, isNumbered, marker }: Normalized, dialect: 
     ...names.map((_, i) => `f${i}: 'VARCHAR'`),
     ...(isNumbered || needsFiller(dialect) ? ["line: 'BIGINT'"] : []),
   ];
-  const nulls = isVerbatim ? `allow_quoted_nulls = false, nullstr = ${quoteText(marker ?? '')},` : '';
+  // Where escapes hold outside quotes, every field has been given quotes, and they no longer tell text from null.
+  const nulls = isVerbatim
+    ? `allow_quoted_nulls = ${dialect.escapesAll === true}, nullstr = ${quoteText(marker ?? '')},`
+    : '';
   const lineBytes = Math.max(2 * MB, 3 * longest + 64);
   return {
     // In parallel, DuckDB would guess at record boundaries again.
