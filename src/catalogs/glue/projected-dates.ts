@@ -60,6 +60,7 @@ export function projectedDates(
     );
   };
   const [first = 0, last = 0] = [0, 1].map((i) => parse(property('range')?.split(',')[i]?.trim() ?? ''));
+  if (first > last) throw refuse('range');
   const dates = new Map<string, Projected>();
   for (let step = 0, ms = first; ms <= last; ms = added(first, unit, ++step * interval)) {
     if (step > MAX_DATES) throw refuse('range');

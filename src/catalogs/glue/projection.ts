@@ -101,7 +101,7 @@ async function valuesOf(
     case 'integer': {
       const [low = Number.NaN, high = Number.NaN] = property('range')?.split(',').map(Number) ?? [];
       const step = Number(property('interval') ?? 1);
-      if (![low, high, step].every(Number.isSafeInteger) || step < 1) throw refuse('range');
+      if (![low, high, step].every(Number.isSafeInteger) || step < 1 || low > high) throw refuse('range');
       const [wanted, digits] = [await equalTo(database, column, conditions), Number(property('digits') ?? 0)];
       if (!wanted && (high - low) / step > 10 * MAX_PROJECTED) throw needsValues(table, key);
       const numbers = wanted?.map(Number) ?? indexes(Math.floor((high - low) / step) + 1).map((i) => low + i * step);
@@ -130,6 +130,10 @@ const needsValues = (table: string, { name }: Key) =>
     `table ${table}: the partitions of "${name}" cannot be listed; filter on ${name} = … or ${name} IN (…)`,
   );
 
+/** As the column's own type spells it, since `1.0` equals the partition `1`. */
+const textOf = ({ column, value }: Readonly<{ column: Column; value: Expr }>) =>
+  `CAST(TRY_CAST(${exprSql(value)} AS ${column.type}) AS VARCHAR)`;
+
 /** The constants that a condition says the column equals. */
 async function equalTo(
   database: Database,
@@ -137,8 +141,6 @@ async function equalTo(
   conditions: readonly Expr[],
 ): Promise<string[] | undefined> {
   const found = column && conditions.map((condition) => candidatesIn(condition, column.name)).find(Boolean);
-  const texts =
-    found &&
-    (await database.texts(`SELECT ${found.map(({ value }) => `CAST(${exprSql(value)} AS VARCHAR)`).join(', ')}`));
+  const texts = found && (await database.texts(`SELECT ${found.map(textOf).join(', ')}`));
   return texts?.flatMap((text) => text ?? []);
 }

@@ -98,7 +98,9 @@ export function optionsOf(
   if (serde === 'parquethiveserde') return { format: 'parquet' };
   if (serde === 'jsonserde')
     return { format: 'jsonl', badRows: all['ignore.malformed.json']?.toLowerCase() === 'true' ? 'skip' : undefined };
-  const text = { format: 'csv', header: false, skip: Number(all['skip.header.line.count'] ?? 0) } as const;
+  // Glue says how the text is written, so nothing is guessed: no line is a comment, and no space is padding.
+  const skip = Number(all['skip.header.line.count'] ?? 0);
+  const text = { format: 'csv', header: false, skip, null: '\\N', isVerbatim: true } as const;
   if (serde === 'opencsvserde') {
     const { separatorChar = ',', quoteChar = '"', escapeChar } = all;
     return {
@@ -115,7 +117,7 @@ export function optionsOf(
     delimiter: signOf(delimiter),
     quote: '',
     escape: escaper && signOf(escaper),
-    null: all['serialization.null.format'] ?? '\\N',
+    null: all['serialization.null.format'] ?? text.null,
     encoding: all['serialization.encoding'],
   };
 }
