@@ -50,6 +50,9 @@ export function bucketSql(value: string, type: string, buckets: number): string 
     time: () => hashOfLong(`epoch_us(${value})`),
     timestamp: () => hashOfLong(`epoch_us(${value})`),
     timestamptz: () => hashOfLong(`epoch_us(${value})`),
+    // By the microsecond that it falls in. `//` rounds towards zero, and so the wrong way before 1970.
+    timestamp_ns: () => hashOfLong(naming('ns', `epoch_ns(${value})`, 'ns // 1000 - CAST(ns % 1000 < 0 AS BIGINT)')),
+    timestamptz_ns: () => hashOfLong(`epoch_us(${value})`),
     string: () => hashOfHex(`hex(encode(${value}))`),
     binary: () => hashOfHex(`hex(${value})`),
     fixed: () => hashOfHex(`hex(${value})`),
@@ -72,7 +75,8 @@ export async function possibleBuckets(
     name === undefined || transform.kind !== 'bucket'
       ? undefined
       : conditions.map((condition) => candidatesIn(condition, name)).find(Boolean);
-  const bucket = found?.[0] && bucketSql('v', transform.source, transform.size);
+  // DuckDB may round nanoseconds before it compares, so a value may equal rows of another microsecond.
+  const bucket = found?.[0] && !transform.source.endsWith('_ns') && bucketSql('v', transform.source, transform.size);
   if (!bucket) return undefined;
   // Many integers equal one float.
   const values = found.map(

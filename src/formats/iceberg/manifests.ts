@@ -105,12 +105,14 @@ export async function readManifestList(
   // Avro cannot tell a file that ends between two blocks from a whole one, but the snapshot's totals can.
   const listed = (holdsDeletes: boolean, key: 'files' | 'rows') =>
     sumOf(manifests, (each) => (each.holdsDeletes === holdsDeletes ? (liveIn(each[key]) ?? Infinity) : 0));
-  const lacksData =
-    listed(false, 'files') < Number(summary?.['total-data-files']) &&
-    listed(false, 'rows') < Number(summary?.['total-records']);
+  const total = (key: string) => Number(summary?.[`total-${key}`]);
+  // Some writers miscount one total or the other.
+  const lacks = (holdsDeletes: boolean, files: number, rows: number) =>
+    listed(holdsDeletes, 'files') < files && listed(holdsDeletes, 'rows') < rows;
   if (
-    lacksData ||
-    (Number(summary?.['total-delete-files']) > 0 && manifests.every(({ holdsDeletes }) => !holdsDeletes))
+    lacks(false, total('data-files'), total('records')) ||
+    lacks(true, total('delete-files'), total('position-deletes') + total('equality-deletes')) ||
+    (total('delete-files') > 0 && manifests.every(({ holdsDeletes }) => !holdsDeletes))
   )
     throw new QueryError(
       'BAD_DATA',
