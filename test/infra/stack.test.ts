@@ -86,6 +86,8 @@ describe('the stack', () => {
     [{ architecture: 'mips' }, 'choose x86_64 or arm64'],
     [{ sources: 'logs/2026' }, 'name whole buckets'],
     [{ destinations: '*' }, 'name whole buckets'],
+    [{ databases: 'sales*' }, 'with no wildcard'],
+    [{ tableBuckets: 'arn:aws:s3tables:us-east-1:111122223333:bucket/*' }, 'is not a table bucket'],
   ])('refuses %j', (context, message) => {
     expect(() => stackFromContext(newApp(context))).toThrow(message);
   });

@@ -23,6 +23,8 @@ export const SETTINGS = withDefaults({ broadcastLimit: 64e6 }, { workers: 2, wor
 /** A folder of tables, with one DuckDB process over them as the oracle and the engine to compare with it. */
 export class Sandbox {
   tables = new Map();
+  /** As `--catalog` takes it. */
+  catalog = undefined;
 
   async open() {
     this.dir = fs.mkdtempSync(path.join(fs.realpathSync(os.tmpdir()), 'dovetail-test-'));
@@ -72,7 +74,8 @@ export class Sandbox {
   }
 
   plan(sql, settings = {}, destination = undefined) {
-    const request = { ...sqlRequest(sql, this.tables), settings: { ...SETTINGS, ...settings }, destination };
+    const { tables, catalog } = this;
+    const request = { ...sqlRequest(sql, tables), catalog, settings: { ...SETTINGS, ...settings }, destination };
     return createJob(new Stores(), this.root, request);
   }
 

@@ -23,11 +23,13 @@ describe.each([
   const lake = log.replace(/\W/g, '');
   const table = `${lake}/table`;
 
-  test('is refused as an input, from above, at it and within it', async () => {
+  test('is never read as plain files, from above, at it or within it', async () => {
     box.write(`${table}/${log}`, '{}');
     box.write(`${table}/day=1/a.csv`, CSV);
     fs.symlinkSync(box.path(table, 'day=1'), box.path(`${lake}-link`));
-    for (const input of [lake, table, `${table}/day=1`, `${table}/day=1/a.csv`, `${lake}-link`]) {
+    // At its own folder, a Delta or an Iceberg table is read by its log, and this one is not sound.
+    await expect(read(table)).rejects.toThrow({ Delta: 'no sound protocol', Iceberg: 'version-hint' }[kind] ?? kind);
+    for (const input of [lake, `${table}/day=1`, `${table}/day=1/a.csv`, `${lake}-link`]) {
       const message = await read(input).catch((error) => error.message);
       expect(message).toContain(kind);
       expect(message).not.toMatch(/glob|\*/);
