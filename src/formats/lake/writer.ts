@@ -1,5 +1,6 @@
 // The steps of a write that Delta and Iceberg have in common.
 import { present, QueryError } from '../../common/errors.js';
+import { partition } from '../../common/lists.js';
 import { indexes } from '../../common/numbers.js';
 import { Database } from '../../duckdb/database.js';
 import { nodesOf, type Query } from '../../plan/nodes.js';
@@ -135,14 +136,19 @@ export function lakeWriter(format: TableFormat, dialect: Dialect, openLog: OpenL
   };
 }
 
-/** The filter of the scan in which a statement looks for its rows. That is the first to read the files' names. */
+/**
+ * The filter of the scan in which a statement looks for its rows. Of the two that read the files' names it is bound last,
+ * through the list of the files that the other rewrites. If a subquery reads the table too, any new row may matter.
+ */
 function conditionsRead({ plan }: Query): Target['reads'] {
   const nodes = nodesOf(plan);
-  const [first] = nodes
-    .filter((node) => node.kind === 'scan')
-    .filter(({ columns }) => columns.some(({ name }) => name === FILE_COLUMN))
-    .sort((a, b) => a.id - b.id);
-  return nodes.flatMap((node) => (node.kind === 'filter' && node.input === first ? node.conditions : []));
+  const [own, others] = partition(
+    nodes.filter((node) => node.kind === 'scan'),
+    ({ columns }) => columns.some(({ name }) => name === FILE_COLUMN),
+  );
+  const [matching] = own.sort((a, b) => b.id - a.id);
+  if (others.some(({ table }) => table === matching?.table)) return [];
+  return nodes.flatMap((node) => (node.kind === 'filter' && node.input === matching ? node.conditions : []));
 }
 
 /** A new table needs a folder of its own, in which only an earlier try at making it may have left files. */
