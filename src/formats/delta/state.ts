@@ -109,24 +109,23 @@ async function readJson(
 ): Promise<Source> {
   const fileOf = (kind: string) => path.join(replaying.folder, `${name}-${kind}.json`);
   const longest = new Map<string, number>();
+  const kinds = Object.keys(ACTION_TYPES);
   const BATCH = 64;
   for (let start = 0; start < files.length; start += BATCH) {
-    const read = await mapParallel(files.slice(start, start + BATCH), BATCH, async ([version, uri]) => ({
-      version,
-      lines: await readLines(replaying, uri),
-    }));
-    for (const kind of Object.keys(ACTION_TYPES)) {
-      const texts = read.flatMap(({ version, lines }) =>
-        lines.flatMap(({ text, action }) =>
+    // Each commit is turned to bytes as it arrives, since a batch of parsed ones can take hundreds of megabytes.
+    const read = await mapParallel(files.slice(start, start + BATCH), BATCH, async ([version, uri]) => {
+      const lines = await readLines(replaying, uri);
+      return kinds.map((kind) => {
+        const texts = lines.flatMap(({ text, action }) =>
           Object.hasOwn(action, kind) ? [`{"version":${version},"line":${text}}\n`] : [],
-        ),
-      );
-      if (texts.length === 0) continue;
-      longest.set(
-        kind,
-        texts.reduce((most, { length }) => Math.max(most, length), longest.get(kind) ?? 0),
-      );
-      await fs.appendFile(fileOf(kind), texts.join(''));
+        );
+        for (const { length } of texts) longest.set(kind, Math.max(length, longest.get(kind) ?? 0));
+        return Buffer.from(texts.join(''));
+      });
+    });
+    for (const [i, kind] of kinds.entries()) {
+      const pieces = read.flatMap((own) => (own[i]?.length ? [own[i]] : []));
+      if (pieces.length > 0) await fs.writeFile(fileOf(kind), pieces, { flag: 'a' });
     }
   }
   return (kind) => {

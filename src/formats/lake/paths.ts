@@ -5,10 +5,8 @@ import { isS3, relativeUri } from '../../store/uri.js';
 
 /** A location as writers spell it, such as `s3a://b/k` or `file:/tmp/k`, in our spelling. Any other is left as it is. */
 export function plainUri(written: string): string {
-  return written
-    .replace(/^s3[an]:\/\//i, 's3://')
-    .replace(/^file:(\/\/(localhost)?)?(?=\/)/i, '')
-    .replace(/(?<=.)\/+$/, '');
+  const uri = written.replace(/^s3[an]:\/\//i, 's3://').replace(/^file:(\/\/(localhost)?)?(?=\/)/i, '');
+  return uri.endsWith('/') ? uri.replace(/(?<=.)\/+$/, '') : uri;
 }
 
 /** `root` is the table's folder. `mayLeave` is the user's consent to paths outside it. */
@@ -17,7 +15,7 @@ export type Confinement = Readonly<{ table: string; root: string; mayLeave?: boo
 /** Returns a path in our spelling, if the table may lead there. */
 export function confined(written: string, { table, root, mayLeave }: Confinement): string {
   const plain = plainUri(written);
-  const uri = plain.startsWith('/') && /\/\.|\/\//.test(plain) ? path.resolve(plain) : plain;
+  const uri = plain.startsWith('/') && /\/\.{0,2}(\/|$)/.test(plain) ? path.resolve(plain) : plain;
   const inside = relativeUri(root, uri);
   if (inside !== undefined && !/(^|\/)\.\.(\/|$)/.test(inside)) return uri;
   const isReachable = isS3(uri) || (path.isAbsolute(uri) && !isS3(root));

@@ -1,5 +1,4 @@
 // Rules out files, and lists of files, by what a table's log says of their values.
-import { indexes } from '../../common/numbers.js';
 import { quoteText } from '../../common/quote.js';
 import { type Database, DuckError } from '../../duckdb/database.js';
 import { allOf, type Column, columnSql, columnsIn, type Expr, exprSql, isVolatile, usesOnly } from '../../plan/expr.js';
@@ -79,7 +78,10 @@ export async function keepPossible<T extends FileBounds>(
     const batch = files.slice(start, start + BATCH);
     const rows = batch.map((file) => [
       file.rows,
-      ...columns.flatMap(({ name }) => indexes(4).map((i) => boundsFor(file, name)?.[i])),
+      ...columns.flatMap(({ name }) => {
+        const [min, max, nulls, isOnly] = boundsFor(file, name) ?? [];
+        return [min, max, nulls, isOnly];
+      }),
     ]);
     const from = `(SELECT *, figures[1]::BIGINT AS row_count
       FROM unnest(from_json(${quoteText(JSON.stringify(rows))}, '[["VARCHAR"]]')) WITH ORDINALITY files(figures, place))`;
