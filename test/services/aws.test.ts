@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { Glue } from '@aws-sdk/client-glue';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { IcebergTable, numbered } from '../support/iceberg-table.js';
 import { readmeBlocks, runAsInClone } from '../support/readme.js';
 import { expectRows, generate, joinsOf, useSandbox } from '../support/sandbox.js';
 import { cdk, Ministack, succeed } from './ministack.js';
@@ -14,7 +16,7 @@ const SHUFFLE = ['--join', 'hash', '--partitions', '4', '--split-size', '1'];
 const TABLES = { l: 's3://data/l', r: 's3://data/r' };
 const IN_S3 = Object.entries(TABLES).flatMap(([name, uri]) => ['--table', `${name}=${uri}`]);
 /** One worker more than the emulator runs at once. */
-const CONTEXT = ['-c', 'sources=data', '-c', 'destinations=reports', '-c', 'workers=4'];
+const CONTEXT = ['-c', 'sources=data', '-c', 'destinations=reports', '-c', 'workers=4', '-c', 'databases=sales'];
 let deployment;
 
 async function deploy(name, ...args) {
@@ -146,6 +148,29 @@ describe('an execution started with plain JSON', () => {
     const second = { uri: 's3://reports/lambda', mode: 'overwrite' };
     await execute({ query: 'FROM t WHERE g < 4', tables: { t: { uri, format: 'parquet' } }, output: second });
     await expectOutput(second.uri, `FROM (${QUERY}) WHERE g < 4`);
+  });
+
+  test('reads an Iceberg table from a database in Glue that the stack names, and from no other', async () => {
+    const table = new IcebergTable(box.path('iceberg'), box.oracle, numbered({ i: 'long', k: 'long' }), {
+      location: 's3://data/iceberg',
+    });
+    const file = await table.file('FROM l ORDER BY i');
+    table.commit([[file]]);
+    table.commit([
+      [await table.positionDeletes(`SELECT '${file.file_path}' AS file_path, i AS pos FROM l WHERE i % 10 = 0`)],
+    ]);
+    await aws.upload(table.root, 'data', 'iceberg');
+    const glue = new Glue(aws.config());
+    for (const Name of ['sales', 'unnamed']) {
+      await glue.createDatabase({ DatabaseInput: { Name } });
+      const Parameters = { table_type: 'ICEBERG', metadata_location: table.metadataFile };
+      await glue.createTable({ DatabaseName: Name, TableInput: { Name: 'l', Parameters } });
+    }
+    const from = (name) =>
+      execute({ query: QUERY.replace('FROM l', `FROM ${name}`), catalog: 'glue', output: 's3://reports/iceberg' });
+    expect(await from('unnamed.l')).toMatchObject({ cause: expect.stringMatching(/^NO_ACCESS: Glue denied/) });
+    expect((await from('sales.l')).cause).toBeUndefined();
+    await expectOutput('s3://reports/iceberg', QUERY.replace('FROM l', 'FROM (FROM l WHERE i % 10 > 0)'));
   });
 
   test("fails with a task's own error, and records it", async () => {

@@ -31,13 +31,14 @@ export const cdk = (args, env = {}) =>
 
 /** An AWS emulator on loopback. It enforces IAM and bucket policies, and so must speak TLS for the work bucket. */
 export class Ministack {
-  async start(folder) {
+  /** With `isOpen` it enforces nothing and speaks plain HTTP, for clients that can neither sign nor trust a certificate. */
+  async start(folder, { isOpen = false } = {}) {
     fs.mkdirSync(folder, { recursive: true });
     const [cert, key] = [path.join(folder, 'cert.pem'), path.join(folder, 'key.pem')];
     const request = 'req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
     execFileSync('openssl', [...request.split(' '), '-keyout', key, '-out', cert], { stdio: 'pipe' });
     const port = await freePort();
-    const endpoint = `https://127.0.0.1:${port}`;
+    const endpoint = `${isOpen ? 'http' : 'https'}://127.0.0.1:${port}`;
     /** What a process needs to reach it. */
     this.env = {
       AWS_ENDPOINT_URL: endpoint,
@@ -55,7 +56,7 @@ export class Ministack {
         ...process.env,
         ...this.env,
         ...{ BIND_HOST: '127.0.0.1', GATEWAY_PORT: String(port), IOT_MTLS_ENABLED: '0', SFTP_ENABLED: '0' },
-        ...{ AUTH: 'true', USE_SSL: '1', MINISTACK_SSL_CERT: cert, MINISTACK_SSL_KEY: key },
+        ...(!isOpen && { AUTH: 'true', USE_SSL: '1', MINISTACK_SSL_CERT: cert, MINISTACK_SSL_KEY: key }),
         SFN_WAIT_SCALE: '0.05',
         LAMBDA_ACCOUNT_CONCURRENCY: '3',
         TMPDIR: folder,
@@ -80,7 +81,8 @@ export class Ministack {
   }
 
   async upload(folder, Bucket, prefix) {
-    for (const name of fs.readdirSync(folder)) {
+    for (const name of fs.readdirSync(folder, { recursive: true })) {
+      if (fs.statSync(path.join(folder, name)).isDirectory()) continue;
       await this.s3.putObject({ Bucket, Key: `${prefix}/${name}`, Body: fs.readFileSync(path.join(folder, name)) });
     }
   }
