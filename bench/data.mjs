@@ -6,14 +6,14 @@ import { installOnce, ROOT, tpchTables } from './services.mjs';
 
 export const DUCKDB_PEER = path.join(ROOT, 'bench', 'peers', 'duckdb.mjs');
 /** Raise this when a table's rows change. */
-const VERSION = 1;
+export const VERSION = 1;
 
 export const literal = (text) => `'${text.replaceAll("'", "''")}'`;
 
 /** A repeatable integer below `limit`. Each `stream` is independent of the others. */
 const draw = (limit, stream, row = 'i') => `(hash(hash(${row}) // 16 + ${stream}) % ${limit})::BIGINT`;
 
-function write(select, file) {
+export function write(select, file) {
   execFileSync(process.execPath, [DUCKDB_PEER], { input: `COPY (${select}) TO ${literal(file)}` });
 }
 

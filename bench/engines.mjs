@@ -30,15 +30,21 @@ export function install(peers) {
   for (const peer of peers) if (peer in PACKAGES) pythonOf(peer);
 }
 
-async function dovetail({ sql, out }, { tables, workload, remote, cwd, timeout }) {
+async function dovetail({ sql, out }, { ownTables, workload, remote, cwd, timeout }) {
   const stats = path.join(cwd, 'stats.json');
   const target = remote?.newFolder() ?? out;
   const args = [
-    ...[path.join(ROOT, 'dist', 'bin', 'dovetail.cjs'), 'sql', sql, ...(workload.flags ?? [])],
-    ...usedBy(sql, remote?.tables ?? tables).flatMap(([name, uri]) => ['--table', `${name}=${uri}`]),
-    ...['--store', remote?.newFolder() ?? path.join(cwd, 'store'), '--out', target, '--stats', stats],
+    ...[
+      path.join(ROOT, 'dist', 'bin', 'dovetail.cjs'),
+      workload.isOnlyPlanned ? 'plan' : 'sql',
+      sql,
+      ...(workload.flags ?? []),
+    ],
+    ...usedBy(sql, remote?.tables ?? ownTables).flatMap(([name, uri]) => ['--table', `${name}=${uri}`]),
+    ...['--store', remote?.newFolder() ?? path.join(cwd, 'store'), '--out', target],
   ];
-  const sample = await measure(process.execPath, args, { cwd, env: remote?.env, timeout });
+  if (workload.isOnlyPlanned) return measure(process.execPath, args, { cwd, timeout });
+  const sample = await measure(process.execPath, [...args, '--stats', stats], { cwd, env: remote?.env, timeout });
   await remote?.download(target, out);
   const { stages, totals } = readJson(stats);
   const { shuffleBytes, gets, puts, usd } = totals;

@@ -24,7 +24,8 @@ async function runOnce(engine, queries, setting, answers) {
     const placed = queries.map((query) => ({ ...query, out: path.join(cwd, query.name) }));
     const samples = await ENGINES[engine].run(placed, { ...setting, cwd });
     for (const [i, sample] of samples.entries()) {
-      if (!sample.error) Object.assign(sample, await check(placed[i], setting, answers));
+      if (!sample.error && !setting.workload.isOnlyPlanned)
+        Object.assign(sample, await check(placed[i], setting, answers));
     }
     return samples.map((sample, i) => ({ ...sample, engine, query: queries[i].name }));
   } finally {
@@ -37,12 +38,13 @@ export const peersOf = (workload, { peers }) => peers.filter((peer) => workload.
 /** Returns a sample for each run of each query on each engine. */
 export function race(workload, options) {
   const tables = workload.tables(options);
+  const ownTables = workload.ownTables?.(options) ?? tables;
   const queries = workload.queries(options);
   const peers = peersOf(workload, options);
   const engines = Object.keys(ENGINES).filter((engine) => engine === 'dovetail' || peers.includes(engine));
   const runsOf = (engine) => (['spark', 'daft'].includes(engine) ? options.peerRuns : options.runs);
   const rounds = async (remote) => {
-    const setting = { ...options, workload, tables, remote };
+    const setting = { ...options, workload, tables, ownTables, remote };
     const [samples, answers] = [[], new Map()];
     for (let round = 0; round < Math.max(...engines.map(runsOf)); round++) {
       for (const engine of engines.filter((each) => round < runsOf(each))) {

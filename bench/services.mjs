@@ -5,7 +5,15 @@ import { build } from 'esbuild';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
-const MODULES = ['support/no-aws', 'services/tools', 'services/tpch', 'services/tpcds', 'services/s3-server'];
+const MODULES = [
+  'support/no-aws',
+  'services/tools',
+  'services/tpch',
+  'services/tpcds',
+  'services/s3-server',
+  'support/delta-table',
+  'support/iceberg-table',
+];
 const outfile = path.join(ROOT, '.cache', 'bench-services.mjs');
 await build({
   stdin: { contents: MODULES.map((name) => `export * from './test/${name}.js';`).join('\n'), resolveDir: ROOT },
@@ -16,6 +24,18 @@ await build({
   packages: 'external',
 });
 
-export const { installOnce, pythonTools, TestS3, tpcdsQueries, tpcdsTables, tpchQueries, tpchTables } = await import(
-  pathToFileURL(outfile)
-);
+export const {
+  installOnce,
+  pythonTools,
+  TestS3,
+  tpcdsQueries,
+  tpcdsTables,
+  tpchQueries,
+  tpchTables,
+  DeltaTable,
+  IcebergTable,
+  bytesOf,
+  metaData,
+  numbered,
+  protocol,
+} = await import(pathToFileURL(outfile));

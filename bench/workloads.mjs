@@ -1,4 +1,5 @@
 import { joinTables, ORDER_SCHEMA, orderText, plainTpchTables, topItemTables, wideText } from './data.mjs';
+import { lakeSales, manyFiles } from './lake.mjs';
 import { tpcdsQueries, tpcdsTables, tpchQueries } from './services.mjs';
 
 const TOP_ITEMS = `
@@ -32,12 +33,32 @@ const tpcds = {
   hasTies: true,
   peers: ['duckdb'],
 };
+const SCAN = 'SELECT item, count(*) AS n, CAST(sum(id) AS BIGINT) AS ids, max(k) AS k, max(price) AS price FROM sales GROUP BY item';
+const FORMATS = { delta: 'Delta', iceberg: 'Iceberg' };
+const lakeScan = (format, hasDeletes) => ({
+  title: `The same files in ${FORMATS[format]}${hasDeletes ? ', with a tenth of the rows deleted' : ''}`,
+  tables: ({ scale }) => lakeSales(format, scale, hasDeletes).plain,
+  ownTables: ({ scale }) => lakeSales(format, scale, hasDeletes).own,
+  queries: only(SCAN),
+  peers: ['duckdb'],
+  baseline: 'scan',
+  targets: { own: hasDeletes ? 1.5 : 1.15 },
+});
+const lakePlan = (format) => ({
+  title: `Planning a scan of 100,000 files in ${FORMATS[format]}`,
+  tables: ({ scale }) => manyFiles(format, scale),
+  queries: only('SELECT item, sum(price) FROM sales WHERE k >= 0 GROUP BY item'),
+  isOnlyPlanned: true,
+  peers: [],
+  targets: { seconds: 5, largestMb: 500 },
+});
 
 /**
  * `targets` are for Dovetail's time: at most `duckdb` times one DuckDB process's, `spark` or `warmSpark` times faster
  * than Spark, and at most `own` times what the workload `baseline` took. Its CPU time is to be at most `cpu` times
  * DuckDB's, and its median query is to take at most `rounds` rounds. `seconds` and `largestMb` limit its time and
- * its largest process. `peers` narrows the peers that take part.
+ * its largest process. `peers` narrows the peers that take part. Dovetail reads `ownTables`, if there are any, in place
+ * of the `tables` with the same rows. A query that `isOnlyPlanned` has no answer to check.
  */
 export const WORKLOADS = {
   top: {
@@ -101,6 +122,18 @@ export const WORKLOADS = {
     peers: ['duckdb'],
     targets: { seconds: 5, largestMb: 400 },
   },
+  scan: {
+    title: '20M rows of a plain folder, aggregated',
+    tables: ({ scale }) => ({ sales: joinTables(scale).sales }),
+    queries: only(SCAN),
+    peers: ['duckdb'],
+  },
+  delta: lakeScan('delta', false),
+  'delta-deletes': lakeScan('delta', true),
+  iceberg: lakeScan('iceberg', false),
+  'iceberg-deletes': lakeScan('iceberg', true),
+  'delta-plan': lakePlan('delta'),
+  'iceberg-plan': lakePlan('iceberg'),
   tenfold: {
     ...hash,
     title: '200M by 50M join, hash shuffle',
