@@ -41,7 +41,9 @@ export type ReadOptions = Readonly<{
   position?: string;
   /** Set if a catalog named the Iceberg metadata, and so vouches for the location in it. Never set by the user. */
   isFromCatalog?: boolean;
-  /** Set for CSV that Dovetail wrote, and never by the user. */
+  /** Set if keys in JSON match a declared struct's members in any case, as in Hive. Never set by the user. */
+  foldsMembers?: boolean;
+  /** Set for CSV that Dovetail wrote or that a catalog describes, and never by the user. */
   isVerbatim?: boolean;
 }>;
 

@@ -51,11 +51,35 @@ export async function declaredRecords(
 
 export const fromJson = (text: string, type: string) => `json_transform(${text}, ${quoteText(JSON.stringify(type))})`;
 
+function membersIn(type: string): string[] {
+  const shape = shapeOf(type);
+  if (shape.kind === 'scalar') return [];
+  if (shape.kind === 'list') return membersIn(shape.item);
+  if (shape.kind === 'map') return membersIn(shape.value);
+  return shape.members.flatMap((member) => [member.name ?? '', ...membersIn(member.type)]);
+}
+
+/** SQL for JSON text with its keys spelt as a type's members are. Nothing in a string matches, since its quotes are escaped. */
+function withMembersOf(type: string, json: string): string {
+  const plain = new Set(membersIn(type).filter((name) => /^[\w @-]+$/.test(name)));
+  return [...plain].reduce(
+    (sql, name) => `regexp_replace(${sql}, '(?i)([{,]\\s*)"${name}"(\\s*:)', '\\1"${name}"\\2', 'g')`,
+    json,
+  );
+}
+
 /** SQL for text as a declared type, which is null if it is not one. DuckDB's own cast would round 2.5 to an integer. */
-export function declaredValue(given: string, type: string, dialect: Dialect, { decimal, dates }: ReadOptions): string {
+export function declaredValue(
+  given: string,
+  type: string,
+  dialect: Dialect,
+  { decimal, dates, foldsMembers }: ReadOptions,
+): string {
   if (type === 'VARCHAR') return given;
   const [text, cast] = [`trim(${given})`, `TRY_CAST(${given} AS ${type})`];
   if (dialect.format === 'jsonl' && shapeOf(type).kind !== 'scalar') {
+    if (foldsMembers)
+      return `list_transform([${withMembersOf(type, given)}], lambda respelt: ${declaredValue('respelt', type, dialect, {})})[1]`;
     const asText = replaceTypes(type, (inner) => (shapeOf(inner).kind === 'scalar' ? 'VARCHAR' : undefined));
     const nullsIn = (as: string) => `len(regexp_extract_all(to_json(${fromJson(text, as)}), '[:,\\[]null'))`;
     const asFloats = replaceTypes(type, (inner) => (isInteger(inner) ? 'DOUBLE' : undefined));
