@@ -112,6 +112,36 @@ describe('files', () => {
     await expect(read().finally(() => vi.unstubAllEnvs())).rejects.toThrow('the functions read only S3');
   });
 
+  test.each([
+    [
+      'Parquet',
+      PARQUET,
+      () => parquet(`SELECT unnest([{userId: 1, Tags: [{keyName: '{"userId":'}]}, NULL]) AS whoDid`),
+    ],
+    ['JSON', JSON_SERDE, () => '{"whoDid": {"userId": 1, "Tags": [{"keyName": "{\\"userId\\":"}]}}\n{}\n'],
+  ])("members of a struct in %s match Glue's names in any case", async (_, serde, body) => {
+    hive({ part: await body() }, { whodid: 'struct<userid:int,tags:array<struct<keyname:string>>>' }, serde);
+    expect(await read('SELECT whodid.userid, whodid.tags[1].keyname FROM db.t')).toEqual(['1|{"userId":', 'NULL|NULL']);
+  });
+
+  test('many Parquet files are left for the tasks to open', async () => {
+    const [narrow, wide] = [await parquet('SELECT 1 AS k'), await parquet("SELECT 'x' AS v, 2::BIGINT AS k")];
+    hive(
+      Object.fromEntries(Array.from({ length: 50 }, (_, i) => [100 + i, i < 49 ? narrow : wide])),
+      { k: 'bigint', v: 'string' },
+      PARQUET,
+    );
+    expect(await read('SELECT sum(k), count(v) FROM db.t')).toEqual(['51|1']);
+  });
+
+  test.each([
+    ['1\x01a\nx\x01b\n', /"x" is not a valid INTEGER/],
+    ['1\x01a\n2\x01b\n3\n', /has 1 field/],
+  ])('the text %j is an error, where Hive would give null', async (part, message) => {
+    hive({ part }, KV, LAZY);
+    await expect(read()).rejects.toThrow(message);
+  });
+
   test('a table with no files has no rows', async () => {
     hive({}, KV, PARQUET);
     expect(await read('SELECT count(*) FROM db.t')).toEqual(['0']);

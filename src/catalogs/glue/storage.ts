@@ -97,7 +97,11 @@ export function optionsOf(
   const serde = library.split('.').at(-1)?.toLowerCase();
   if (serde === 'parquethiveserde') return { format: 'parquet' };
   if (serde === 'jsonserde')
-    return { format: 'jsonl', badRows: all['ignore.malformed.json']?.toLowerCase() === 'true' ? 'skip' : undefined };
+    return {
+      format: 'jsonl',
+      foldsMembers: all['case.insensitive']?.toLowerCase() !== 'false',
+      badRows: all['ignore.malformed.json']?.toLowerCase() === 'true' ? 'skip' : undefined,
+    };
   // Glue says how the text is written, so nothing is guessed: no line is a comment, and no space is padding.
   const skip = Number(all['skip.header.line.count'] ?? 0);
   const text = { format: 'csv', header: false, skip, null: '\\N', isVerbatim: true } as const;
