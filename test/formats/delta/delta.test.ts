@@ -43,6 +43,17 @@ test('_last_checkpoint is only a hint, and a checkpoint that lacks a part is pas
   expect(await read()).toEqual(['0', '1', '2']);
 });
 
+test("a checkpoint's statistics may be a struct", async () => {
+  const { table, files } = await history(2);
+  const [checkpoint] = await table.checkpoint('classic', [...HEAD, ...files]);
+  const k = `{k: regexp_extract("add".path, '\\d')::INT}`;
+  const parsed = `struct_insert(struct_update("add", stats := NULL::VARCHAR), stats_parsed := {numRecords: 1, minValues: ${k}, maxValues: ${k}})`;
+  await box.oracle.run(`COPY (SELECT * REPLACE (${parsed} AS "add") FROM '${checkpoint}') TO '${checkpoint}'`);
+  fs.rmSync(table.pathOf(files[0]));
+  expect(await read({}, 'FROM t WHERE k = 1')).toEqual(['1']);
+  expect(await read({}, 'SELECT count(*) FROM t')).toEqual(['2']);
+});
+
 test('a version or a time can be asked for', async () => {
   await history(3);
   expect(await read({ version: '0' })).toEqual(['0']);

@@ -1,17 +1,24 @@
-import { describe, expect, test } from 'vitest';
+import pLimit from 'p-limit';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { forEachPosition } from '../../../src/formats/lake/roaring.js';
+import { createJob } from '../../../src/job/create.js';
+import { sqlRequest } from '../../../src/job/prepare.js';
+import { runJob } from '../../../src/job/scheduler.js';
+import { Stores } from '../../../src/store/stores.js';
+import { Worker } from '../../../src/worker/run-task.js';
 import { metaData, protocol, removal } from '../../support/delta-table.js';
+import { FaultyS3 } from '../../support/faulty-s3.js';
 import { numbered } from '../../support/iceberg-table.js';
 import { lakeOf } from '../../support/lake.js';
 import { makeRandom, SEED } from '../../support/random.js';
 import { roaring } from '../../support/roaring.js';
-import { useSandbox } from '../../support/sandbox.js';
+import { expectRows, SETTINGS, useSandbox } from '../../support/sandbox.js';
 
 const box = useSandbox();
 const { delta, iceberg, holds, read } = lakeOf(box);
 
-/** Twelve row groups a file, and enough bytes to be cut into several ranges. */
-const ROWS = 24_000;
+/** Eight row groups a file, and enough bytes to be cut into several ranges. */
+const ROWS = 16_000;
 const FILES = [0, 1, 2];
 const COLUMNS = { id: 'long', k: 'long', file_row_number: 'string', p: 'int' };
 const rowsOf = (file) =>
@@ -23,7 +30,7 @@ const upTo = (length) => Array.from({ length }, (_, i) => i);
 /** A few, many, or whole row groups, and always a file's first and last rows. */
 function somePositions(random, file) {
   const from = random.int(0, ROWS / 2);
-  const isDeleted = [() => random.chance(0.01), () => random.chance(0.4), (i) => i >= from && i < from + 7000][file];
+  const isDeleted = [() => random.chance(0.01), () => random.chance(0.4), (i) => i >= from && i < from + 5000][file];
   return upTo(ROWS).filter((i) => isDeleted(i) || i === 0 || i === ROWS - 1);
 }
 
@@ -95,11 +102,12 @@ const MAKERS = {
 };
 
 describe.each(Object.keys(MAKERS))('%s', (kind) => {
+  const random = makeRandom(SEED);
+  beforeAll(async () => void (await holds(await MAKERS[kind](FILES.map((file) => somePositions(random, file))))));
+
   test('leave the right rows under any splits, filters and join keys', async () => {
-    const random = makeRandom(SEED);
-    await holds(await MAKERS[kind](FILES.map((file) => somePositions(random, file))));
     const id = () => random.int(0, FILES.length * ROWS);
-    const range = () => ((from) => `id BETWEEN ${from} AND ${from + random.int(0, 9000)}`)(id());
+    const range = () => ((from) => `id BETWEEN ${from} AND ${from + random.int(0, 6000)}`)(id());
     await box.table('keys', `SELECT ${id()} + 7 * i AS id FROM range(700) t(i)`);
     const sums = 'count(*) AS n, sum(id) AS ids, sum(hash(id, k, file_row_number, p)) AS digest';
     const queries = [
@@ -110,12 +118,34 @@ describe.each(Object.keys(MAKERS))('%s', (kind) => {
       () => 'SELECT p, count(*) AS n FROM t GROUP BY p',
       () => `SELECT id FROM t WHERE id IN (${random.some(20, 40, id)})`,
     ];
-    for (let round = 0; round < Number(process.env.ROUNDS ?? 8); round++) {
-      const settings = {
-        splitSize: random.pick([1, 300_000, undefined]),
+    for (let round = 0; round < Number(process.env.ROUNDS ?? queries.length); round++) {
+      const splitSize = round % 3 === 1 ? 1 : random.pick([400_000, undefined]);
+      await box.compare(queries[round % queries.length](), {
+        splitSize,
         join: random.pick(['auto', 'hash', 'broadcast']),
-      };
-      await box.compare(queries[round % queries.length](), round === 0 ? { splitSize: 1 } : settings);
+      });
+    }
+  });
+
+  test('leave the right rows in waves and in slices', async () => {
+    const sql = 'SELECT id, file_row_number FROM t WHERE id % 9 = 1';
+    const { endpoint } = await FaultyS3.start();
+    const worker = new Worker(new Stores(endpoint), box.workspace);
+    // A task's slices are all sent at once, and a worker runs one at a time.
+    const inTurn = pLimit(1);
+    const settings = { ...SETTINGS, workers: 1, workerMemory: 6e6, isRemote: true, broadcastLimit: 0, splitSize: 1e7 };
+    for (const isSliced of [false, true]) {
+      const job = await createJob(new Stores(endpoint), 's3://bucket/store', {
+        ...sqlRequest(sql, box.tables),
+        settings,
+      });
+      const timeOut = () => Promise.reject(Object.assign(new Error('too slow'), { name: 'Sandbox.Timedout' }));
+      const invoke = (_, event) =>
+        isSliced && event.stage === 1 && !event.slice ? timeOut() : inTurn(() => worker.run(event));
+      await runJob(job, { concurrency: 1, invoke });
+      const [{ seal }] = (await job.state()).stages;
+      expect((await job.winners(seal.winners)).length).toBeGreaterThan(seal.tasks.length);
+      expectRows((await box.resultOf(job)).rows, await box.expected(sql));
     }
   });
 });
