@@ -1,4 +1,5 @@
 // How each engine is started. A run writes each query's rows to its `out`, and returns one sample for each query.
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -30,22 +31,32 @@ export function install(peers) {
   for (const peer of peers) if (peer in PACKAGES) pythonOf(peer);
 }
 
-async function dovetail({ sql, out }, { ownTables, workload, remote, cwd, timeout }) {
-  const stats = path.join(cwd, 'stats.json');
-  const target = remote?.newFolder() ?? out;
+const COMMAND = path.join(ROOT, 'dist', 'bin', 'dovetail.cjs');
+
+/** Runs the command without timing it. */
+function aside(cwd, sql, tables, ...flags) {
+  const args = [COMMAND, 'sql', sql, ...tableFlags(sql, tables), ...flags, '--quiet'];
+  execFileSync(process.execPath, args, { cwd });
+}
+
+const tableFlags = (sql, tables) => usedBy(sql, tables).flatMap(([name, uri]) => ['--table', `${name}=${uri}`]);
+
+async function dovetail(query, { ownTables, workload, remote, cwd, timeout }) {
+  const { out } = query;
+  const { flags = [], statement, before, isTable, isOnlyPlanned } = workload;
+  const [sql, stats] = [statement ?? query.sql, path.join(cwd, 'stats.json')];
+  const target = remote?.newFolder() ?? (isTable ? path.join(cwd, 'table') : out);
+  const tables = remote?.tables ?? (before ? { ...ownTables, target } : ownTables);
+  if (before) aside(cwd, before.sql, ownTables, '--out', target, ...before.flags);
   const args = [
-    ...[
-      path.join(ROOT, 'dist', 'bin', 'dovetail.cjs'),
-      workload.isOnlyPlanned ? 'plan' : 'sql',
-      sql,
-      ...(workload.flags ?? []),
-    ],
-    ...usedBy(sql, remote?.tables ?? ownTables).flatMap(([name, uri]) => ['--table', `${name}=${uri}`]),
-    ...['--store', remote?.newFolder() ?? path.join(cwd, 'store'), '--out', target],
+    ...[COMMAND, isOnlyPlanned ? 'plan' : 'sql', sql, ...flags, ...tableFlags(sql, tables)],
+    ...['--store', remote?.newFolder() ?? path.join(cwd, 'store')],
+    ...(sql.startsWith('MERGE') ? [] : ['--out', target]),
   ];
-  if (workload.isOnlyPlanned) return measure(process.execPath, args, { cwd, timeout });
+  if (isOnlyPlanned) return measure(process.execPath, args, { cwd, timeout });
   const sample = await measure(process.execPath, [...args, '--stats', stats], { cwd, env: remote?.env, timeout });
   await remote?.download(target, out);
+  if (isTable) aside(cwd, 'FROM target', { target }, '--out', out);
   const { stages, totals } = readJson(stats);
   const { shuffleBytes, gets, puts, usd } = totals;
   const secondsOf = (ms) => sum(stages.flatMap(({ tasks }) => tasks.map((task) => ms(task) ?? 0))) / 1000;

@@ -126,3 +126,14 @@ export function manyFiles(format, scale) {
     ),
   };
 }
+
+/** The sales in 100 days, and new prices for those of one day. */
+export function salesByDay(scale) {
+  const all = `${literal(path.join(joinTables(scale).sales, '*.parquet'))}`;
+  const perDay = Math.ceil(200_000 * scale);
+  const folder = installOnce(`bench-${VERSION}-days-${perDay}`, (root) => {
+    write(`SELECT *, id // ${perDay} AS day FROM ${all}`, path.join(root, 'sales.parquet'));
+    write(`SELECT id, price + 1 AS price FROM ${all} WHERE id // ${perDay} = 42`, path.join(root, 'changes.parquet'));
+  });
+  return { sales: path.join(folder, 'sales.parquet'), changes: path.join(folder, 'changes.parquet') };
+}

@@ -1,5 +1,5 @@
 import { joinTables, ORDER_SCHEMA, orderText, plainTpchTables, topItemTables, wideText } from './data.mjs';
-import { lakeSales, manyFiles } from './lake.mjs';
+import { lakeSales, manyFiles, salesByDay } from './lake.mjs';
 import { tpcdsQueries, tpcdsTables, tpchQueries } from './services.mjs';
 
 const TOP_ITEMS = `
@@ -33,7 +33,8 @@ const tpcds = {
   hasTies: true,
   peers: ['duckdb'],
 };
-const SCAN = 'SELECT item, count(*) AS n, CAST(sum(id) AS BIGINT) AS ids, max(k) AS k, max(price) AS price FROM sales GROUP BY item';
+const SCAN =
+  'SELECT item, count(*) AS n, CAST(sum(id) AS BIGINT) AS ids, max(k) AS k, max(price) AS price FROM sales GROUP BY item';
 const FORMATS = { delta: 'Delta', iceberg: 'Iceberg' };
 const lakeScan = (format, hasDeletes) => ({
   title: `The same files in ${FORMATS[format]}${hasDeletes ? ', with a tenth of the rows deleted' : ''}`,
@@ -43,6 +44,39 @@ const lakeScan = (format, hasDeletes) => ({
   peers: ['duckdb'],
   baseline: 'scan',
   targets: { own: hasDeletes ? 1.5 : 1.15 },
+});
+const copy = {
+  tables: ({ scale }) => ({ sales: joinTables(scale).sales }),
+  queries: only('FROM sales'),
+  peers: ['duckdb'],
+};
+const lakeWrite = (format) => ({
+  ...copy,
+  title: `The same rows written as a new table in ${FORMATS[format]}`,
+  flags: ['--format', format],
+  isTable: true,
+  baseline: 'write',
+  targets: { own: 1.15 },
+});
+const changed = (table) =>
+  `SELECT t.* REPLACE (coalesce(c.price, t.price) AS price) FROM ${table} t LEFT JOIN changes c USING (id)`;
+const lakeRewrite = (format) => ({
+  title: `20M rows in 100 partitions of ${FORMATS[format]}, rewritten to change those of one`,
+  tables: ({ scale }) => salesByDay(scale),
+  queries: only(changed('sales')),
+  before: { sql: 'FROM sales', flags: ['--format', format, '--partition-by', 'day'] },
+  statement: changed('target'),
+  flags: ['--mode', 'overwrite'],
+  isTable: true,
+  peers: ['duckdb'],
+});
+const lakeMerge = (format) => ({
+  ...lakeRewrite(format),
+  title: `The same change in ${FORMATS[format]}, as a MERGE`,
+  statement: 'MERGE INTO target t USING changes c ON t.id = c.id WHEN MATCHED THEN UPDATE SET price = c.price',
+  flags: [],
+  baseline: `${format}-rewrite`,
+  targets: { own: 0.2 },
 });
 const lakePlan = (format) => ({
   title: `Planning a scan of 100,000 files in ${FORMATS[format]}`,
@@ -58,7 +92,8 @@ const lakePlan = (format) => ({
  * than Spark, and at most `own` times what the workload `baseline` took. Its CPU time is to be at most `cpu` times
  * DuckDB's, and its median query is to take at most `rounds` rounds. `seconds` and `largestMb` limit its time and
  * its largest process. `peers` narrows the peers that take part. Dovetail reads `ownTables`, if there are any, in place
- * of the `tables` with the same rows. A query that `isOnlyPlanned` has no answer to check.
+ * of the `tables` with the same rows. A query that `isOnlyPlanned` has no answer to check. If its output `isTable`, that
+ * is read back for the check. `before` fills it first, as `target`, and Dovetail then runs `statement` for the query.
  */
 export const WORKLOADS = {
   top: {
@@ -134,6 +169,13 @@ export const WORKLOADS = {
   'iceberg-deletes': lakeScan('iceberg', true),
   'delta-plan': lakePlan('delta'),
   'iceberg-plan': lakePlan('iceberg'),
+  write: { ...copy, title: '20M rows written as a plain folder' },
+  'delta-write': lakeWrite('delta'),
+  'iceberg-write': lakeWrite('iceberg'),
+  'delta-rewrite': lakeRewrite('delta'),
+  'delta-merge': lakeMerge('delta'),
+  'iceberg-rewrite': lakeRewrite('iceberg'),
+  'iceberg-merge': lakeMerge('iceberg'),
   tenfold: {
     ...hash,
     title: '200M by 50M join, hash shuffle',

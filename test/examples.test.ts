@@ -44,6 +44,34 @@ describe('top items', () => {
     expect(joinsOf(stats)).toEqual(['broadcast']);
   });
 
+  test('keeps the ranks up to date as files arrive', async () => {
+    await run('top-items/generate.ts', '--arg', 'folder=live', '--arg', 'detections=5000', '--arg', 'locations=20');
+    const sql = async (text, ...flags) => expect((await box.cli(['sql', text, ...flags])).code).toBe(0);
+    const from = (name) => [
+      fs.readFileSync(`examples/top-items/${name}.sql`, 'utf8'),
+      '--table',
+      'counts=counts',
+      ...tables('live'),
+    ];
+    await sql(
+      "SELECT 0::BIGINT AS location_id, '' AS item, 0::BIGINT AS score LIMIT 0",
+      '--out',
+      'counts',
+      '--format',
+      'delta',
+    );
+    const count = () => sql(...from('count'), '--incremental', 'detections', '--checkpoint', 'checkpoint');
+    await count();
+    await box.oracle.run(`COPY (SELECT * REPLACE (-1 - detection_id AS detection_id, 'van' AS item)
+      FROM (SELECT DISTINCT * FROM '${box.path('live')}/detections/*.parquet') LIMIT 900) TO '${box.path('live')}/detections/late.parquet'`);
+    await count();
+    await sql(...from('rank'), '--out', 'ranked');
+    expectRows(
+      (await box.expected(`FROM '${box.path('ranked')}/*.parquet'`)).rows,
+      await box.expected(oracle('live', 3)),
+    );
+  });
+
   test('salts a hot location, and ranks by a second measure', async () => {
     const sizes = ['--arg', 'detections=50000', '--arg', 'locations=200'];
     await run('top-items/generate.ts', '--arg', 'folder=hot', '--arg', 'skewed=true', ...sizes);

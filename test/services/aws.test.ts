@@ -16,7 +16,18 @@ const SHUFFLE = ['--join', 'hash', '--partitions', '4', '--split-size', '1'];
 const TABLES = { l: 's3://data/l', r: 's3://data/r' };
 const IN_S3 = Object.entries(TABLES).flatMap(([name, uri]) => ['--table', `${name}=${uri}`]);
 /** One worker more than the emulator runs at once. */
-const CONTEXT = ['-c', 'sources=data', '-c', 'destinations=reports', '-c', 'workers=4', '-c', 'databases=sales'];
+const CONTEXT = [
+  '-c',
+  'sources=data,reports',
+  '-c',
+  'destinations=reports',
+  '-c',
+  'workers=4',
+  '-c',
+  'databases=sales',
+  '-c',
+  'destinationDatabases=marts',
+];
 let deployment;
 
 async function deploy(name, ...args) {
@@ -171,6 +182,26 @@ describe('an execution started with plain JSON', () => {
     expect(await from('unnamed.l')).toMatchObject({ cause: expect.stringMatching(/^NO_ACCESS: Glue denied/) });
     expect((await from('sales.l')).cause).toBeUndefined();
     await expectOutput('s3://reports/iceberg', QUERY.replace('FROM l', 'FROM (FROM l WHERE i % 10 > 0)'));
+  });
+
+  test('makes an Iceberg table in Glue, and merges into it what is new, once', async () => {
+    await new Glue(aws.config()).createDatabase({
+      DatabaseInput: { Name: 'marts', LocationUri: 's3://reports/marts' },
+    });
+    const succeeds = async (input) => {
+      const { cause, output } = await execute({ catalog: 'glue', ...input });
+      expect(cause).toBeUndefined();
+      return JSON.parse(output);
+    };
+    await succeeds({ query: `FROM (${QUERY}) WHERE g < 4`, output: { table: 'marts.totals', format: 'iceberg' } });
+    const merge = {
+      query: `MERGE INTO marts.totals t USING (${QUERY}) s USING (g) WHEN MATCHED THEN UPDATE SET n = t.n + s.n WHEN NOT MATCHED THEN INSERT`,
+      output: undefined,
+      incremental: { table: 'l', checkpoint: 's3://reports/checkpoint' },
+    };
+    expect([(await succeeds(merge)).job, (await succeeds(merge)).job]).toEqual([expect.any(String), null]);
+    await succeeds({ query: 'FROM marts.totals', output: 's3://reports/totals' });
+    await expectOutput('s3://reports/totals', `SELECT g, if(g < 4, 2 * n, n), total FROM (${QUERY})`);
   });
 
   test("fails with a task's own error, and records it", async () => {

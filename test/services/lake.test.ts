@@ -4,14 +4,14 @@ import { Glue } from '@aws-sdk/client-glue';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { expectRows, useSandbox } from '../support/sandbox.js';
 import { Ministack, run, succeed } from './ministack.js';
-import { pythonTools } from './tools.js';
+import { LAKE_LIBRARIES, pythonTools } from './tools.js';
 
 const box = useSandbox();
 const aws = new Ministack();
 let tables;
 
 async function writeTables(mode, ...args) {
-  const bin = pythonTools('pyiceberg[pyarrow,sql-sqlite,pyiceberg-core]==0.12.0', 'deltalake==1.6.6');
+  const bin = pythonTools(...LAKE_LIBRARIES);
   const script = fileURLToPath(new URL('write-tables.py', import.meta.url));
   return JSON.parse(
     await succeed(run(path.join(bin, 'python'), [script, mode, box.dir, ...args], { cwd: box.dir, env: aws.env })),

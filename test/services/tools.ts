@@ -61,6 +61,8 @@ export function pythonTools(...pinned) {
   return path.join(folder, 'bin');
 }
 
+export const LAKE_LIBRARIES = ['pyiceberg[pyarrow,sql-sqlite,pyiceberg-core]==0.12.0', 'deltalake==1.6.6'];
+
 export function freePort() {
   return new Promise((resolve) => {
     const server = net.createServer().listen(0, '127.0.0.1', () => {
