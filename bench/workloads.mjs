@@ -33,7 +33,8 @@ const tpcds = {
   hasTies: true,
   peers: ['duckdb'],
 };
-const SCAN = 'SELECT item, count(*) AS n, CAST(sum(id) AS BIGINT) AS ids, max(k) AS k, max(price) AS price FROM sales GROUP BY item';
+const SCAN =
+  'SELECT item, count(*) AS n, CAST(sum(id) AS BIGINT) AS ids, max(k) AS k, max(price) AS price FROM sales GROUP BY item';
 const FORMATS = { delta: 'Delta', iceberg: 'Iceberg' };
 const lakeScan = (format, hasDeletes) => ({
   title: `The same files in ${FORMATS[format]}${hasDeletes ? ', with a tenth of the rows deleted' : ''}`,
