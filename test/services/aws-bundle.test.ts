@@ -22,11 +22,12 @@ const bundleIn = (folder) => find(folder, /^asset\./);
 
 beforeAll(async () => {
   await succeed(synth('app', ['-c', 'sources=data', '-c', 'destinations=reports']));
+  await succeed(synth('top-items', ['--app', 'node examples/top-items/incremental.mjs', '-c', 'data=data']));
   await succeed(synth('example', ['--app', 'node examples/workflow.mjs', '-c', 'data=data']));
   await box.table('t', generate(500, 1, 'i, i % 7 AS k'));
 });
 
-describe.each(['app', 'example'])('the template of the %s', (folder) => {
+describe.each(['app', 'example', 'top-items'])('the template of the %s', (folder) => {
   test('passes cfn-lint', async () => {
     const lint = path.join(pythonTools('cfn-lint==1.58.0'), 'cfn-lint');
     // CDK itself writes the needless DependsOn that W3005 reports.
