@@ -186,14 +186,16 @@ describe('an execution started with plain JSON', () => {
 
   test('makes an Iceberg table in Glue, and merges into it what is new, once', async () => {
     await new Glue(aws.config()).createDatabase({
-      DatabaseInput: { Name: 'marts', LocationUri: 's3://reports/marts' },
+      DatabaseInput: { Name: 'marts' },
     });
     const succeeds = async (input) => {
       const { cause, output } = await execute({ catalog: 'glue', ...input });
       expect(cause).toBeUndefined();
       return JSON.parse(output);
     };
-    await succeeds({ query: `FROM (${QUERY}) WHERE g < 4`, output: { table: 'marts.totals', format: 'iceberg' } });
+    // The emulator checks GetDatabase against a table's ARN, so the database's own location cannot be used.
+    const output = { table: 'marts.totals', uri: 's3://reports/marts', format: 'iceberg' };
+    await succeeds({ query: `FROM (${QUERY}) WHERE g < 4`, output });
     const merge = {
       query: `MERGE INTO marts.totals t USING (${QUERY}) s USING (g) WHEN MATCHED THEN UPDATE SET n = t.n + s.n WHEN NOT MATCHED THEN INSERT`,
       output: undefined,
