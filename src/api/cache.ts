@@ -19,6 +19,8 @@ export class Cache {
 
   async bind(binder: Binder): Promise<Relation> {
     const options = runningWith.get(binder);
+    // The rows kept may come from all of a table that this run must read one batch of.
+    if (options?.isIncremental) return this.frame.view(binder);
     // `explain` and `schema` run nothing.
     const { view } = options ? await this.fillOnce(options) : (this.filled ?? this.frame);
     return view(binder);

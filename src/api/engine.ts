@@ -16,7 +16,9 @@ import type { UserFunction } from './user/function.js';
 export type Frame = Readonly<{ view: View; uses: readonly UserFunction[]; origin: string }>;
 
 /** Set for a binder whose plan will be run, and not merely described. */
-export const runningWith = new WeakMap<Binder, ActionOptions>();
+export const runningWith = new WeakMap<Binder, Running>();
+
+type Running = ActionOptions & Readonly<{ isIncremental?: boolean }>;
 
 const open = new Set<Engine>();
 
@@ -69,7 +71,7 @@ export class Engine {
   }
 
   /** Every action's request is built here. */
-  async request(frame: Frame, destination?: Destination, options?: ActionOptions): Promise<JobRequest> {
+  async request(frame: Frame, destination?: Destination, options?: Running): Promise<JobRequest> {
     const connection = await this.connect();
     const view: View = (binder) => {
       if (options) runningWith.set(binder, options);
@@ -106,7 +108,11 @@ export class Engine {
         import('../runners/connection.js'),
       ]);
       checkReachable(destination, this.settings.runner);
-      const request = await this.request(frame, destination, { signal, onProgress });
+      const request = await this.request(frame, destination, {
+        signal,
+        onProgress,
+        isIncremental: more?.incremental !== undefined,
+      });
       // Caches and uploaded rows need to know that the frame is being run.
       const changing = more?.changing && {
         ...more.changing,

@@ -146,5 +146,8 @@ export type MergeOptions = ActionOptions &
     incremental?: IncrementalOptions;
   }>;
 
-/** `job` is the id that `dovetail status` takes. Of an incremental run it is the last batch's, or empty if nothing was new. */
+/**
+ * `job` is the id that `dovetail status` takes. Of an incremental run it is the last batch's, or empty if nothing was new.
+ * The `rows` of a merge are those of the files that it wrote, changed or not.
+ */
 export type WriteResult = Readonly<{ job: string; rows: number }>;

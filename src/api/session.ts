@@ -1,6 +1,7 @@
 import { QueryError, suggest } from '../common/errors.js';
 import { foldName } from '../common/quote.js';
 import { isPlainObject } from '../common/value.js';
+import { parseStatement } from '../sql/statements/parse.js';
 import { resolveUri } from '../store/uri.js';
 import { badOption, knownKeys, someText } from './checks.js';
 import { type Column, usesOf } from './column.js';
@@ -85,7 +86,13 @@ export class Session {
     text: string,
     parameters: readonly Literal[] | Readonly<Record<string, Literal>> = [],
   ): DataFrame<NoInfer<R>> {
-    someText('a query', text);
+    // A frame runs nothing until an action, so a statement would seem to have worked.
+    const statement = parseStatement(someText('a query', text));
+    if (statement)
+      throw new QueryError(
+        'UNSUPPORTED',
+        `session.sql takes one SELECT, and no ${statement.operation}; use a frame's merge or write, or "dovetail sql"`,
+      );
     if (!Array.isArray(parameters) && !isPlainObject(parameters))
       throw badOption('the parameters', parameters, 'an array or an object');
     const given = Array.isArray(parameters)

@@ -91,7 +91,12 @@ export function merge(engine: Engine, frame: Frame, table: string, options: Merg
       const actions =
         when === 'sourceOnly' ? (['insert', 'ignore'] as const) : (['update', 'delete', 'ignore'] as const);
       const action = oneOf(what, named ?? actions[0], actions);
-      const entries = set === undefined ? undefined : Object.entries(Object(set));
+      if (set !== undefined && action !== 'update' && action !== 'insert')
+        throw new QueryError(
+          'BAD_OPTION',
+          `${what} has a set, which '${action}' has no use for; leave one of them out`,
+        );
+      const entries = set === undefined ? undefined : atLeastOne(`${what}.set`, Object.entries(Object(set)));
       const values = entries
         ? {
             names: entries.map(([name]) => name),

@@ -34,6 +34,12 @@ export async function resolveRequest<R extends QueryRequest>(store: CountingStor
       'BAD_OPTION',
       'an incremental run adds to a target; give it --out with --mode append, or a MERGE',
     );
+  const clauses = changing && 'clauses' in changing.statement ? changing.statement.clauses : [];
+  if (clauses.some(({ when, action }) => when === 'targetOnly' && action !== 'nothing'))
+    throw new QueryError(
+      'BAD_OPTION',
+      'an incremental run sees one batch at a time, so WHEN NOT MATCHED BY SOURCE would apply to the rows of all the others; leave that clause out, or merge the whole source',
+    );
   const source = sourceOf(incremental, given);
   const { planBatch } = await import('../incremental/batch.js');
   const { open, record } = await Database.temporary((database) =>

@@ -10,7 +10,7 @@ import type { TableSource } from '../formats/read-options.js';
 import type { View } from '../sql/binder.js';
 import { visibleFields } from '../sql/scope.js';
 import type { Statement } from '../sql/statements/parse.js';
-import { queryOf, sourceQuery, TARGET } from '../sql/statements/queries.js';
+import { checksOf, queryOf, sourceQuery, TARGET } from '../sql/statements/queries.js';
 import type { ObjectStore } from '../store/object-store.js';
 import { scanView } from './prepare.js';
 
@@ -68,9 +68,21 @@ export async function resolveStatement(
   const view: View = async (binder) => {
     const text = sourceQuery(statement);
     const given = text ? visibleFields((await binder.sql(text, all)).fields).map((field) => field.name) : [];
+    for (const check of checksOf(statement)) await binder.sql(check, all).catch(asOfClause);
     return binder.sql(queryOf(statement, columns, given), all);
   };
   return { destination, view: (binder) => view(binder).catch(withoutPosition) };
+}
+
+/** A check puts a clause's values in a WHERE, which the statement may not have. */
+function asOfClause(error: unknown): never {
+  const what = error instanceof QueryError && /WHERE clause cannot contain ([\w ]+)/.exec(error.message)?.[1];
+  throw what
+    ? new QueryError(
+        'BAD_QUERY',
+        `a statement's values and conditions cannot contain ${what}; compute them in a subquery`,
+      )
+    : error;
 }
 
 /** It would be one in the query that was made of the statement. */

@@ -1,8 +1,12 @@
 import { QueryError, suggest } from '../common/errors.js';
 import { quoteName, sameName } from '../common/quote.js';
+import { FILE_COLUMN, POSITION_COLUMN } from '../formats/lake/schema.js';
 import { type Column, call, type Expr, syntax, text } from '../plan/expr.js';
 import type { JoinHint, Plan, SortKey } from '../plan/nodes.js';
 import type { ExprAst } from './ast.js';
+
+/** What a statement's query adds to its source and its target. A table's name as a value stands for the row without them. */
+const ADDED = new Set([FILE_COLUMN, POSITION_COLUMN, '$is', '$of', '$at', '$clause']);
 
 /** A name that a column goes by in one part of a query. */
 export type Field = Readonly<{
@@ -65,7 +69,7 @@ export function resolve(fields: readonly Field[], names: readonly string[]): Exp
   const [first = '', ...rest] = names;
   const plain = findField(visibleFields(fields), first);
   if (plain) return members(plain.column, rest);
-  const ofTable = fieldsOfTable(fields, first);
+  const ofTable = fieldsOfTable(fields, first).filter(({ name }) => !ADDED.has(name));
   if (ofTable.length === 0 || rest.length > 0) return undefined;
   return call('struct_pack', ...ofTable.map(({ name, column }) => named(name, column)));
 }

@@ -15,8 +15,15 @@ export type Clause = Readonly<{
 /** `target` is the table's name, with dots. `ctes` is the text after a leading WITH. */
 type Common = Readonly<{ target: string; ctes?: string }>;
 
+/** `rows` has the SQL of each value, if the query is no more than a VALUES list. */
 export type Insert = Common &
-  Readonly<{ operation: 'INSERT'; names?: readonly string[]; isByName: boolean; query: string }>;
+  Readonly<{
+    operation: 'INSERT';
+    names?: readonly string[];
+    isByName: boolean;
+    query: string;
+    rows?: readonly (readonly string[])[];
+  }>;
 
 /** The source's `sql` can stand in FROM. `on` is the join's whole ON or USING. */
 export type Merge = Common &
@@ -111,7 +118,31 @@ function parseInsert(cursor: Cursor): Insert {
   cursor.take('TABLE');
   const [target, isByName] = [cursor.path().join('.'), cursor.take('BY', 'NAME')];
   cursor.take('BY', 'POSITION');
-  return { operation: 'INSERT', target, isByName, names: namesIn(cursor), query: cursor.until('RETURNING') };
+  const names = namesIn(cursor);
+  const query = cursor.until('RETURNING');
+  return { operation: 'INSERT', target, isByName, names, query, rows: isByName ? undefined : rowsOf(query) };
+}
+
+function rowIn(cursor: Cursor): string[] {
+  cursor.expect('(');
+  const sqls = cursor.list(() => cursor.until(','));
+  cursor.expect(')');
+  return sqls;
+}
+
+/** Undefined if the query is anything but a VALUES list, or is one that DuckDB should word a complaint about. */
+function rowsOf(query: string): string[][] | undefined {
+  const cursor = new Cursor(query);
+  let depth = 0;
+  while (cursor.take('(')) depth++;
+  if (!cursor.take('VALUES')) return undefined;
+  try {
+    const rows = cursor.list(() => rowIn(cursor));
+    for (; depth > 0; depth--) cursor.expect(')');
+    return cursor.isAtEnd ? rows : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** With a source, the condition joins the two. */
@@ -191,8 +222,6 @@ function valuesIn(cursor: Cursor, action: 'insert' | 'update'): Values {
     return assignmentsIn(cursor, 'WHEN');
   }
   const names = namesIn(cursor);
-  cursor.expect('VALUES', '(');
-  const sqls = cursor.list(() => cursor.until(','));
-  cursor.expect(')');
-  return { names, sqls };
+  cursor.expect('VALUES');
+  return { names, sqls: rowIn(cursor) };
 }

@@ -18,13 +18,40 @@ export type TableColumn = Readonly<{ name: string; type: string }>;
 
 const [FILE, POSITION] = [FILE_COLUMN, POSITION_COLUMN].map(quoteName);
 
+const isDefault = (sql: string) => /^default$/i.test(sql);
+
 const withCtes = ({ ctes }: Statement, ...more: string[]) =>
   ctes || more.length > 0 ? `WITH ${[...(ctes ? [`${ctes}\n`] : []), ...more].join(', ')} ` : '';
 
 /** The query whose columns a statement takes its values from, if it has one. */
 export function sourceQuery(statement: Statement): string | undefined {
+  if (statement.operation === 'INSERT' && statement.rows) return undefined;
   const from = statement.operation === 'INSERT' ? `(${statement.query}\n)` : statement.source?.sql;
   return from && `${withCtes(statement)}SELECT * FROM ${from}`;
+}
+
+/**
+ * Queries that are only bound, and fail if a clause uses a side that its rows lack, or makes a value that is not one row's
+ * own, as a window or an unnest does. The statement's query would take those, and write nulls or more rows.
+ */
+export function checksOf(statement: Statement): string[] {
+  if (statement.operation === 'INSERT') return [];
+  const { alias, source, clauses } = statement;
+  const target = `${quoteName(TARGET)} AS ${quoteName(alias)}`;
+  const given = source && `(SELECT * FROM ${source.sql}) AS ${quoteName(source.alias)}`;
+  const sides = {
+    matched: source ? `${given} JOIN ${target} ${source.on}` : target,
+    sourceOnly: given,
+    targetOnly: target,
+  };
+  return Object.entries(sides).flatMap(([side, from]) => {
+    const tests = clauses
+      .filter(({ when }) => when === side)
+      .flatMap(({ condition, values }) => [condition ?? [], typeof values === 'object' ? values.sqls : []].flat())
+      .filter((sql) => !isDefault(sql))
+      .map((sql) => `(${sql}\n) IS NULL`);
+    return tests.length > 0 ? [`${withCtes(statement)}SELECT 1 FROM ${from} WHERE ${tests.join(' OR ')}`] : [];
+  });
 }
 
 /** `given` has the names of the source query's columns. */
@@ -58,14 +85,21 @@ function assigned(
     throw new QueryError('BAD_QUERY', `the column "${known[twice]}" of ${table} is given two values; give it one`);
   return columns.map(({ type }, place) => {
     const sql = sqls[places.indexOf(place)];
-    return sql && `CAST((${/^default$/i.test(sql) ? 'NULL' : sql}\n) AS ${type})`;
+    return sql && `CAST((${isDefault(sql) ? 'NULL' : sql}\n) AS ${type})`;
   });
 }
 
 function insertQuery(statement: Insert, columns: readonly TableColumn[], given: readonly string[]): string {
-  const { target, isByName, query } = statement;
+  const { target, isByName, query, names, rows } = statement;
+  if (rows) {
+    // Each value goes straight to its column's type. One type for a whole list could round some, or print them otherwise.
+    const typed = rows.map((sqls) => assigned(target, columns, { names, sqls }));
+    const filled = columns.filter((_, i) => typed[0]?.[i]).map(({ name }) => quoteName(name));
+    const list = typed.map((sqls) => `(${sqls.filter(Boolean).join(', ')})`);
+    return `${withCtes(statement)}SELECT * FROM (VALUES ${list.join(', ')}) AS "$rows"(${filled.join(', ')})`;
+  }
   const sqls = assigned(target, columns, {
-    names: isByName ? given : statement.names,
+    names: isByName ? given : names,
     sqls: given.map((_, i) => `#${i + 1}`),
   });
   const items = columns.flatMap(({ name }, i) => (sqls[i] ? [`${sqls[i]} AS ${quoteName(name)}`] : []));
@@ -95,6 +129,11 @@ function fromSource(
 
 function mergeQuery(statement: Merge, columns: readonly TableColumn[], given: readonly string[]): string {
   const { operation, target, alias, source } = statement;
+  if (statement.clauses.some(({ when, values }) => when === 'targetOnly' && typeof values === 'string'))
+    throw new QueryError(
+      'BAD_QUERY',
+      `a row of ${target} that the source does not match has no values to take from it; say which columns to set, or delete it`,
+    );
   const clauses = statement.clauses.map((clause, number) => ({
     ...clause,
     number,
