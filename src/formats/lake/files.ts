@@ -37,15 +37,19 @@ export async function fetchFiles(
 ): Promise<Fetched> {
   const { fields, scan = { columns: [] } } = reading;
   const opened = await openFiles(parts, reading, fetching);
-  const isNumbered = ({ source }: Opened) => hasPositions(source) || fields.some(({ id }) => id === POSITION_ID);
+  const isNumbered = fields.some(({ id }) => id === POSITION_ID);
   const needed = (await withinBounds(opened, scan, fetching)).flatMap((part) =>
-    isNumbered(part) ? withoutGaps(part) : [part],
+    isNumbered ? withoutGaps(part) : [part],
   );
   const masked = needed
     .map(({ source, footer }) => ({ ...source, rows: rowsIn(footer.rowGroups) }))
     .filter(hasPositions);
   const mask = masked.length > 0 ? await fetchMask(masked, fetching) : undefined;
-  const { copies, ...fetched } = await copyRowGroups(needed, fetching);
+  const flagged = (part: Opened): Opened =>
+    mask && hasPositions(part.source)
+      ? { ...part, flags: { bits: mask.bits, start: present(mask.starts.get(part.file.uri)) } }
+      : part;
+  const { copies, ...fetched } = await copyRowGroups(needed.map(flagged), fetching);
   const kindOf = ({ schema, source }: Opened) =>
     String([schema, hasPositions(source), ...fields.map((field) => isConstant(source, field))]);
   const selects = [...groupBy(copies, kindOf).values()].map((alike) => {
@@ -64,12 +68,10 @@ export async function fetchFiles(
         : projected[i]?.sql;
       return `${value} AS v${i}`;
     });
-    const start = ({ file, first }: Opened) => String((mask?.starts.get(file.uri) ?? 0) + first);
-    const isLive = hasPositions(source)
-      ? `WHERE get_bit(${mask?.sql}, CAST(file_row_number + ${byFile(start, 'BIGINT')} AS INTEGER)) = 0`
-      : '';
+    const isMasked = hasPositions(source);
     // Under their own names, the file's columns could hide `file_index` and `file_row_number`.
-    return `SELECT ${selectList(items)} FROM ${readCopies(alike)} AS file(${indexes(width).map((i) => `f${i}`)}) ${isLive}`;
+    const names = indexes(width + Number(isMasked)).map((i) => `f${i}`);
+    return `SELECT ${selectList(items)} FROM ${readCopies(alike)} AS file(${names}) ${isMasked ? `WHERE NOT f${width}` : ''}`;
   });
   return {
     ...fetched,

@@ -1,4 +1,4 @@
-// The rows that are deleted by position, as one string of bits for all of a task's files. Testing a bit is quicker than a join.
+// The rows that are deleted by position, as one string of bits for all of a task's files.
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { present, QueryError } from '../../common/errors.js';
@@ -15,8 +15,8 @@ import { forEachPosition, unframed } from './roaring.js';
 /** DuckDB numbers bits with 32-bit integers. */
 export const MAX_MASK_ROWS = 900_000_000;
 
-/** `sql` is a BIT value, in which a file's rows start at its entry in `starts`. */
-export type Mask = Readonly<{ sql: string; starts: ReadonlyMap<string, number>; bytes: number }>;
+/** A file's rows start at its entry in `starts`. */
+export type Mask = Readonly<{ bits: Buffer; starts: ReadonlyMap<string, number>; bytes: number }>;
 
 type Masked = DataFile & Readonly<{ rows: number; start: number }>;
 
@@ -40,10 +40,8 @@ export async function fetchMask(
   const vectors = await mapParallel(files, 16, async (file) =>
     file.deletes?.vector ? addVector(bits, file, file.deletes.vector, fetching) : 0,
   );
-  const copy = path.join(fetching.folder, 'mask');
-  await fs.writeFile(copy, bits);
   return {
-    sql: `(SELECT CAST(content AS BIT) FROM read_blob(${quoteText(copy)}))`,
+    bits,
     starts: new Map(files.map(({ file, start }) => [file.uri, start])),
     bytes: listed + sumOf(vectors, Number),
   };

@@ -3,10 +3,10 @@ import { present, QueryError } from '../../common/errors.js';
 import { KB, MB, sumOf } from '../../common/numbers.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../store/object-store.js';
 import { foreignFormat, isParquet, SIGNATURE_BYTES } from '../signatures.js';
-import { encodeCount, encodeStructs, Struct } from './thrift.js';
+import { type Encoded, encodeCount, encodeList, encodeSmall, Struct } from './thrift.js';
 
 // Field ids, from parquet.thrift.
-const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5, writer: 6 };
+const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5, writer: 6, columnOrders: 7 };
 const PROPERTY = { key: 1, value: 2 };
 const SCHEMA_ELEMENT = { repetition: 3, name: 4, children: 5, id: 9 };
 const REPEATED = 2;
@@ -56,6 +56,9 @@ export type RowGroup = Readonly<{ rows: number; chunks: readonly Chunk[] }>;
 
 /** A column, a member, or a level that Parquet puts between them. `id` is the field id, which table formats match by. */
 export type SchemaNode = Readonly<{ name: string; id?: number; isRepeated: boolean; children: readonly SchemaNode[] }>;
+
+/** A column to follow a file's own: its schema element, and a chunk for each row group that is kept. */
+export type AddedColumn = Readonly<{ element: Encoded; chunks: readonly Encoded[] }>;
 
 /** A worker's next task often reads more of the same file, whose footer can take 100 ms to decode. */
 let latest: WeakRef<Footer> | undefined;
@@ -178,7 +181,7 @@ export class Footer {
    * read, each at its original offset. Bloom filters are left out, because DuckDB would look for them in the gaps.
    * So is a maximum that may leave out NaN, because DuckDB would take it for the answer to `max`.
    */
-  trimmedTo(kept: readonly number[]): Buffer {
+  trimmedTo(kept: readonly number[], added?: AddedColumn): Buffer {
     const groups = kept.map((index) => present(this.groups[index], 'a row group'));
     const { mayHideNan } = this;
     const trim = (chunk: Struct) => {
@@ -192,14 +195,23 @@ export class Footer {
         }),
       });
     };
-    const trimmed = groups.map((group) =>
-      group.with({ [ROW_GROUP.chunks]: encodeStructs(group.structs(ROW_GROUP.chunks).map(trim)) }),
-    );
+    const trimmed = groups.map((group, i) => {
+      const chunks = [...group.structs(ROW_GROUP.chunks).map(trim), ...(added?.chunks.slice(i, i + 1) ?? [])];
+      return group.with({ [ROW_GROUP.chunks]: encodeList(chunks) });
+    });
     const { pieces } = this.root.with({
+      ...(added && { [FILE.schema]: this.schemaWith(added.element), [FILE.columnOrders]: null }),
       [FILE.rows]: encodeCount(sumOf(groups, (group) => group.integer(ROW_GROUP.rows) ?? 0)),
-      [FILE.rowGroups]: encodeStructs(trimmed),
+      [FILE.rowGroups]: encodeList(trimmed),
     });
     return withTrailer(Buffer.concat(pieces));
+  }
+
+  private schemaWith(last: Encoded): Encoded {
+    const [root, ...elements] = this.root.structs(FILE.schema);
+    const children = encodeSmall((root?.integer(SCHEMA_ELEMENT.children) ?? 0) + 1);
+    const others = elements.map((element) => element.with({}));
+    return encodeList([present(root).with({ [SCHEMA_ELEMENT.children]: children }), ...others, last]);
   }
 }
 

@@ -11,10 +11,12 @@ import { download } from '../../store/download.js';
 import { writeAt } from '../../store/local-files.js';
 import { type Fetched, type Fetching, noRows, selectAs, selectList } from '../fetched.js';
 import type { ParquetPart } from '../table.js';
+import { endWithFlags, type Flags } from './flags.js';
 import { Footer, MAGIC } from './footer.js';
 import { ruledOutRowGroups } from './statistics.js';
 
-export type OpenedPart = ParquetPart & Readonly<{ footer: Footer }>;
+/** Its local copy gets any `flags` as one more column. */
+export type OpenedPart = ParquetPart & Readonly<{ footer: Footer; flags?: Flags }>;
 
 export function openParts(parts: readonly ParquetPart[], { store }: Fetching): Promise<OpenedPart[]> {
   return mapParallel(parts, 16, async (part) => ({
@@ -52,9 +54,9 @@ export async function copyRowGroups<P extends OpenedPart>(
   { store, folder }: Fetching,
 ): Promise<Omit<Fetched, 'sql'> & Readonly<{ copies: (P & Copy)[] }>> {
   const copies = parts.map((part, index) => ({ ...part, copy: path.join(folder, `${index}.parquet`) }));
-  const downloads = await mapParallel(copies, 16, async ({ copy, footer, file, rowGroups, places }) => {
+  const downloads = await mapParallel(copies, 16, async ({ copy, footer, file, rowGroups, places, flags }) => {
     await writeAt(copy, 0, MAGIC);
-    await writeAt(copy, footer.offset, footer.trimmedTo(rowGroups));
+    await writeAt(copy, footer.offset, flags ? endWithFlags(footer, rowGroups, flags) : footer.trimmedTo(rowGroups));
     const groups = rowGroups.map((group) => present(footer.rowGroups[group]));
     const chunks = groups.flatMap((group) => group.chunks.filter(({ place }) => places.includes(place)));
     const codec = chunks.find(({ foreignCodec }) => foreignCodec)?.foreignCodec;

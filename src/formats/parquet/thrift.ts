@@ -157,7 +157,22 @@ export function encodeCount(count: number): Encoded {
   return { type: I64, pieces: [Buffer.from(varint(count * 2))] };
 }
 
-export function encodeStructs(items: readonly Encoded[]): Encoded {
-  const header = Buffer.of(0xf0 + STRUCT, ...varint(items.length));
+/** A number that is not negative, for a field of 32 bits or an enum. */
+export const encodeSmall = (number: number): Encoded => ({ ...encodeCount(number), type: I32 });
+
+export function encodeText(text: string): Encoded {
+  return { type: BINARY, pieces: [Buffer.from(varint(Buffer.byteLength(text))), Buffer.from(text)] };
+}
+
+export function encodeList(items: readonly Encoded[]): Encoded {
+  const header = Buffer.of(0xf0 + (items[0]?.type ?? STRUCT), ...varint(items.length));
   return { type: LIST, pieces: [header, ...items.flatMap(({ pieces }) => pieces)] };
+}
+
+export function encodeStruct(fields: Readonly<Record<number, Encoded>>): Encoded {
+  const each = Object.entries(fields).flatMap(([id, { type, pieces }]) => [
+    Buffer.of(type, ...varint(Number(id) * 2)),
+    ...pieces,
+  ]);
+  return { type: STRUCT, pieces: [...each, Buffer.of(0)] };
 }

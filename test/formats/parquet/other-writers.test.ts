@@ -1,7 +1,7 @@
 // Files that DuckDB would not write, made by editing those that it does.
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { encodeStructs, Struct } from '../../../src/formats/parquet/thrift.js';
+import { encodeList, Struct } from '../../../src/formats/parquet/thrift.js';
 import { useSandbox } from '../../support/sandbox.js';
 
 const box = useSandbox();
@@ -43,7 +43,7 @@ test('a codec that cannot be read is named', async () => {
   editFooter(`${await box.table('t', 'SELECT 1 AS k')}/0.parquet`, (root) => {
     const [group] = root.structs(4);
     const chunks = group.structs(1).map((chunk) => chunk.with({ 3: chunk.struct(3).with({ 4: lzo }) }));
-    return root.with({ 4: encodeStructs([group.with({ 1: encodeStructs(chunks) })]) });
+    return root.with({ 4: encodeList([group.with({ 1: encodeList(chunks) })]) });
   });
   await expect(box.run('FROM t')).rejects.toThrow(/0\.parquet is Parquet compressed with LZO/);
 });
@@ -58,7 +58,7 @@ test("Parquet's type for nothing but nulls gives way to any other, at any depth"
   editFooter(box.path('n/0.parquet'), (root) => {
     const elements = root.structs(2).map((element) => element.with({ 6: null }));
     const leaf = Buffer.concat(elements.pop().pieces).subarray(0, -1);
-    return root.with({ 2: encodeStructs([...elements, { type: 12, pieces: [leaf, unknown] }]) });
+    return root.with({ 2: encodeList([...elements, { type: 12, pieces: [leaf, unknown] }]) });
   });
   expect((await box.run('SELECT s.at FROM t')).rows).toEqual([[null], ['01:02:03']]);
 });
