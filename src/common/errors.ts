@@ -92,3 +92,6 @@ export function present<T>(value: T | undefined | null, what = 'a value'): T {
 export function isDebugging(): boolean {
   return !['', '0', 'false'].includes(process.env.DOVETAIL_DEBUG ?? '');
 }
+
+/** The name of an error that has been waited out for as long as is allowed. No further attempt follows it. */
+export const OUTAGE = 'Outage';

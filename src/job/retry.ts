@@ -1,5 +1,5 @@
 import { type Clock, REAL_CLOCK } from '../common/clock.js';
-import { InternalError, messageOf, QueryError } from '../common/errors.js';
+import { InternalError, messageOf, OUTAGE, QueryError } from '../common/errors.js';
 
 const DEFAULT_ATTEMPTS = 4;
 const FIRST_BACKOFF_MS = 100;
@@ -13,9 +13,9 @@ export type Retrying = Readonly<{
   adapt?(error: unknown): Promise<boolean>;
 }>;
 
-/** A mistake or a bug would only recur. */
+/** A mistake or a bug would only recur, and an outage has had its time. */
 function isFinal(error: unknown): boolean {
-  return error instanceof QueryError || (error instanceof Error && error.name === InternalError.name);
+  return error instanceof QueryError || (error instanceof Error && [InternalError.name, OUTAGE].includes(error.name));
 }
 
 /** Tries again after a fault, with a random pause that doubles each time. */

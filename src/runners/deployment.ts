@@ -2,6 +2,7 @@ import fs from 'node:fs/promises';
 import * as z from 'zod/mini';
 import { messageOf, QueryError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
+import { adoptS3Settings } from '../store/s3-settings.js';
 import { watchdog } from '../store/watchdog.js';
 import { clientConfig, explainAwsError } from './aws.js';
 
@@ -15,6 +16,9 @@ const schema = z.object({
   stateMachine: z.string(),
   workers: z.number(),
   workerMemoryMb: z.number(),
+  architecture: z.optional(z.enum(['x86_64', 'arm64'])),
+  /** The variables that tell its functions how to use S3. */
+  s3: z.optional(z.record(z.string(), z.string())),
 });
 
 /** What the construct puts in its stack's outputs. The functions and the state machine are ARNs. */
@@ -42,6 +46,7 @@ export async function findDeployment({ stack, outputs, endpoint }: DeploymentSou
       `${where} has several Dovetail deployments; choose a stack that has one with --stack`,
     );
   const parsed = schema.safeParse(found);
+  adoptS3Settings(parsed.data?.s3);
   if (parsed.success) return parsed.data;
   checkVersion(String(found.dovetail));
   throw new QueryError('BAD_OPTION', `the Dovetail output in ${where} is incomplete; deploy again`);

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
-import pLimit, { type LimitFunction } from 'p-limit';
-import { messageOf, unpackError } from '../common/errors.js';
+import { messageOf, OUTAGE, systemCode, unpackError } from '../common/errors.js';
 import type { FunctionName, Invoker } from '../job/invoker.js';
+import { isNetworkFault, Pace, patienceMs } from '../store/patience.js';
+import { statusOf } from '../store/s3-errors.js';
 import { watchdog } from '../store/watchdog.js';
 import { clientConfig, explainAwsError } from './aws.js';
 import type { Deployment } from './deployment.js';
@@ -24,13 +25,23 @@ const MAX_PAUSE_MS = 5000;
 const isThrottle = (error: unknown) =>
   error instanceof Error && /TooManyRequests|Throttl|ENILimitReached/.test(error.name);
 
-/** Calls the deployed functions. When Lambda throttles, it halves its concurrency and then regains it by ones. */
+/** A function that has been idle for weeks, or is being updated, refuses calls until it is ready. */
+const WAKING = /^(CodeArtifactUserPending|ResourceNotReady|ResourceConflict)/;
+/** Lambda gives these a 502, though they are faults of the function's settings. */
+const LASTING = /AccessDenied|^Invalid|^KMS/;
+
+/** Whether a call failed through no fault of its task. */
+function isOutage(error: unknown): boolean {
+  if (!(error instanceof Error) || LASTING.test(error.name)) return false;
+  return WAKING.test(error.name) || (statusOf(error) ?? 0) >= 500 || isNetworkFault(error);
+}
+
+/** Calls the deployed functions. It waits out throttling and outages, with fewer calls at once meanwhile. */
 export class LambdaInvoker implements Invoker {
   readonly concurrency: number;
   private readonly client: LambdaClient;
-  private readonly limit: LimitFunction;
-  /** Calls that were sent together are throttled together, and count as one signal. */
-  private slowdowns = 0;
+  private readonly pace: Pace;
+  private hasAnswered = false;
   private lastAcceptedAt = Date.now();
 
   constructor(
@@ -38,13 +49,13 @@ export class LambdaInvoker implements Invoker {
     private readonly options: LambdaOptions,
   ) {
     this.concurrency = options.workers;
-    this.limit = pLimit(options.workers);
+    this.pace = new Pace(options.workers);
     const config = clientConfig(deployment.mapper, options.endpoint);
     // The SDK queues calls past 50 sockets. TCP keep-alive stops a NAT from dropping a call that is silent for minutes.
     const agent = { maxSockets: options.workers, keepAlive: true, keepAliveMsecs: 30_000 };
     this.client = new LambdaClient({
       ...config,
-      // The scheduler retries. The SDK's own retries would run a task again uncounted.
+      // The SDK's own retries would also repeat a call that has timed out.
       maxAttempts: 1,
       requestHandler: {
         ...config.requestHandler,
@@ -59,27 +70,36 @@ export class LambdaInvoker implements Invoker {
   /** The signal ends the wait. Lambda has no way to stop a function that has started. */
   async invoke(name: FunctionName, event: unknown, signal?: AbortSignal): Promise<unknown> {
     const command = () => new InvokeCommand({ FunctionName: this.deployment[name], Payload: JSON.stringify(event) });
-    const send = () => {
+    const send = async () => {
       signal?.throwIfAborted();
-      return this.client.send(command(), { abortSignal: signal });
+      const reply = await this.client.send(command(), { abortSignal: signal });
+      [this.lastAcceptedAt, this.hasAnswered] = [Date.now(), true];
+      return reply;
     };
     const since = Date.now();
-    for (let throttles = 0; ; throttles++) {
+    let outageSince: number | undefined;
+    for (let refusals = 0; ; refusals++) {
       try {
-        const { FunctionError, Payload } = await unlessAborted(
-          this.limit(() => this.pace(send)),
-          signal,
-        );
+        const sent = this.pace.run(send, (error) => isThrottle(error) || isOutage(error));
+        const { FunctionError, Payload } = await unlessAborted(sent, signal);
         return readReply(FunctionError, Payload?.transformToString() ?? '');
       } catch (error) {
         signal?.throwIfAborted();
-        if (!isThrottle(error)) throw explainAwsError(error, `the function ${this.deployment[name]}`);
-        if (Date.now() - Math.max(since, this.lastAcceptedAt) > (this.options.patienceMs ?? PATIENCE_MS)) {
-          throw new Error(
-            `Lambda accepts no calls (${messageOf(error)}); check the account's concurrency quota and the function's reserved concurrency`,
-          );
-        }
-        const pause = (0.5 + Math.random() / 2) * Math.min(MAX_PAUSE_MS, 50 * 2 ** throttles);
+        const what = `the function ${this.deployment[name]}`;
+        const isAbsent = !this.hasAnswered && /^(ECONNREFUSED|ENOTFOUND)$/.test(systemCode(error) ?? '');
+        if (isThrottle(error)) {
+          if (Date.now() - Math.max(since, this.lastAcceptedAt) > (this.options.patienceMs ?? PATIENCE_MS))
+            throw new Error(
+              `Lambda accepts no calls (${messageOf(error)}); check the account's concurrency quota and the function's reserved concurrency`,
+            );
+        } else if (isOutage(error) && !isAbsent) {
+          outageSince ??= Date.now();
+          if (Date.now() - outageSince >= patienceMs()) {
+            const message = `${what} stays out of reach (${messageOf(error)}); resume the job later, or raise DOVETAIL_PATIENCE_MS`;
+            throw Object.assign(new Error(message, { cause: error }), { name: OUTAGE });
+          }
+        } else throw explainAwsError(error, what);
+        const pause = (0.5 + Math.random() / 2) * Math.min(MAX_PAUSE_MS, 50 * 2 ** refusals);
         await sleep(pause, undefined, { signal }).catch(() => signal?.throwIfAborted());
       }
     }
@@ -87,22 +107,6 @@ export class LambdaInvoker implements Invoker {
 
   async close(): Promise<void> {
     this.client.destroy();
-  }
-
-  private async pace<T>(send: () => Promise<T>): Promise<T> {
-    const slowdowns = this.slowdowns;
-    try {
-      const reply = await send();
-      this.lastAcceptedAt = Date.now();
-      this.limit.concurrency = Math.min(this.concurrency, this.limit.concurrency + 1);
-      return reply;
-    } catch (error) {
-      if (isThrottle(error) && slowdowns === this.slowdowns) {
-        this.slowdowns++;
-        this.limit.concurrency = Math.ceil(this.limit.concurrency / 2);
-      }
-      throw error;
-    }
   }
 }
 

@@ -3,6 +3,8 @@ import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws
 import { present, rootCause, unpackError } from '../common/errors.js';
 import type { Job } from '../job/job.js';
 import { randomName } from '../job/paths.js';
+import { patienceMs } from '../store/patience.js';
+import { mayPass } from '../store/s3-retry.js';
 import { watchdog } from '../store/watchdog.js';
 import { clientConfig, explainAwsError } from './aws.js';
 
@@ -36,13 +38,17 @@ export class StepFunctionsRunner {
   }
 
   async wait(executionArn: string, signal?: AbortSignal, onPoll?: () => Promise<void>): Promise<void> {
-    for (let pause = 200; ; pause = Math.min(MAX_POLL_MS, pause * 1.3)) {
+    for (let [pause, answeredAt] = [200, Date.now()]; ; pause = Math.min(MAX_POLL_MS, pause * 1.3)) {
       await sleep(pause, undefined, { signal }).catch(() => signal?.throwIfAborted());
-      const { status, error, cause } = await this.client
-        .send(new DescribeExecutionCommand({ executionArn }))
-        .catch((thrown: unknown) => {
-          throw explainAwsError(thrown, `the execution ${executionArn}`);
-        });
+      const reply = await this.client.send(new DescribeExecutionCommand({ executionArn })).catch((thrown: unknown) => {
+        // A new execution may not be known everywhere yet, and one goes on through an outage of this call.
+        const isPassing = thrown instanceof Error && (thrown.name === 'ExecutionDoesNotExist' || mayPass(thrown));
+        if (isPassing && Date.now() - answeredAt < patienceMs()) return undefined;
+        throw explainAwsError(thrown, `the execution ${executionArn}`);
+      });
+      if (!reply) continue;
+      answeredAt = Date.now();
+      const { status, error, cause } = reply;
       await onPoll?.();
       if (status === 'SUCCEEDED') return;
       if (status !== 'RUNNING')

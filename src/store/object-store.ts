@@ -56,6 +56,8 @@ export interface ObjectStore {
   delete(uris: readonly string[], top?: string): Promise<void>;
   /** Deletes a folder and everything under it. */
   deleteFolder(folder: string): Promise<void>;
+  /** Refuses an object that could not be written, without writing it. */
+  checkWritable?(uri: string): Promise<void>;
 }
 
 export class ObjectMissingError extends Error {

@@ -2,7 +2,7 @@ import { QueryError, systemCode } from '../common/errors.js';
 import { splitS3 } from './uri.js';
 
 type Response = Readonly<{ statusCode: number; headers: Readonly<Record<string, string | undefined>> }>;
-type Server = Readonly<{ endpoint: string | undefined; hasAnswered: boolean }>;
+type Server = Readonly<{ endpoint: string | undefined; isKnown: boolean }>;
 
 /** The HTTP response behind an error of the SDK's, if there was one. */
 export function responseOf(error: unknown): Response | undefined {
@@ -61,7 +61,10 @@ function explainAccess(error: Error, uri: string): Error | undefined {
     return new QueryError('NO_ACCESS', `no AWS credentials for ${uri} (${detail}); set ${SET_CREDENTIALS}`);
   }
   const isDenied = statusOf(error) === 401 || statusOf(error) === 403;
-  const cause = REFUSALS[error.name] ?? (isDenied && 'check the credentials and what they may do in that bucket');
+  // S3 names the role, the action and the kind of policy. The reply to a HEAD has no text.
+  const reason = /^(Unknown(Error)?|Access ?Denied\.?|Forbidden|)$/.test(error.message) ? '' : `${error.message}; `;
+  const cause =
+    REFUSALS[error.name] ?? (isDenied && `${reason}check the credentials and what they may do in that bucket`);
   return cause ? new QueryError('NO_ACCESS', `access to ${uri} is denied: ${cause}`) : undefined;
 }
 
@@ -74,7 +77,7 @@ function explainName(error: Error, uri: string): Error | undefined {
   return new QueryError('BAD_OPTION', `the server refuses the name ${uri} (${error.message}); choose another`);
 }
 
-function explainServer(error: Error, { endpoint, hasAnswered }: Server): Error | undefined {
+function explainServer(error: Error, { endpoint, isKnown }: Server): Error | undefined {
   const status = statusOf(error);
   if (endpoint && status && status < 500 && isForeign(error)) {
     return new QueryError('BAD_OPTION', `${endpoint} does not answer as S3 does; check --endpoint, and its port`);
@@ -82,8 +85,8 @@ function explainServer(error: Error, { endpoint, hasAnswered }: Server): Error |
   const cause = NETWORK_CAUSES[systemCode(error) ?? ''] ?? (error.name === 'TimeoutError' && 'it does not answer');
   if (!cause) return undefined;
   const problem = `cannot reach ${endpoint ?? 'S3'}: ${cause}`;
-  // A server that has answered, to this process or to this worker's driver, is having an outage: worth a retry.
-  if (hasAnswered || process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE) return new Error(problem, { cause: error });
+  // A server that is known to be there is having an outage: worth a retry.
+  if (isKnown) return new Error(problem, { cause: error });
   const wayOut = endpoint ? 'check --endpoint and that the server is running' : 'check the network and AWS_REGION';
   return new QueryError('BAD_OPTION', `${problem}; ${wayOut}`);
 }

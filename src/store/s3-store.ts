@@ -43,7 +43,7 @@ import {
 import { partBytes } from './parts.js';
 import type { S3Server } from './s3-client.js';
 import { explain, statusOf } from './s3-errors.js';
-import { IncompleteReply, retrying } from './s3-retry.js';
+import { IncompleteReply } from './s3-retry.js';
 import { splitS3 } from './uri.js';
 
 const PARALLEL_PARTS = 3;
@@ -169,7 +169,9 @@ export class S3Store implements ObjectStore {
     const target = { ...splitS3(to), CopySource };
     const step = this.copyPartBytes;
     if (from.size <= step) {
-      await this.put(to, options, (s3, IfNoneMatch) => s3.send(new CopyObjectCommand({ ...target, IfNoneMatch })));
+      // Copying annotations, which is the default, takes rights to read and write them.
+      const input = { ...target, AnnotationDirective: 'EXCLUDE' as const };
+      await this.put(to, options, (s3, IfNoneMatch) => s3.send(new CopyObjectCommand({ ...input, IfNoneMatch })));
       return;
     }
     await this.multipart(to, options, (UploadId) =>
@@ -198,6 +200,16 @@ export class S3Store implements ObjectStore {
 
   async deleteFolder(folder: string): Promise<void> {
     await this.delete((await this.listAll(folder)).map(({ uri }) => uri));
+  }
+
+  /** It begins an upload and abandons it, which no listing shows, no notification reports and no lock retains. */
+  async checkWritable(uri: string): Promise<void> {
+    const begun = await this.send('puts', uri, (s3) => s3.send(new CreateMultipartUploadCommand(splitS3(uri)))).catch(
+      (error: unknown) => (error instanceof QueryError ? Promise.reject(error) : undefined),
+    );
+    const input = { ...splitS3(uri), UploadId: begun?.UploadId };
+    if (begun)
+      await this.send('free', uri, (s3) => s3.send(new AbortMultipartUploadCommand(input))).catch(() => undefined);
   }
 
   private listAll(folder: string, start?: string): Promise<ObjectInfo[]> {
@@ -350,7 +362,7 @@ export class S3Store implements ObjectStore {
       if (price !== 'free') this.requests[price]++;
       return request(s3);
     };
-    return retrying(() => this.server.call(splitS3(uri).Bucket, counted));
+    return this.server.call(splitS3(uri).Bucket, counted);
   }
 }
 

@@ -100,6 +100,10 @@ export class Stores implements CountingStore {
     return (await this.for(folder)).deleteFolder(folder);
   }
 
+  async checkWritable(uri: string): Promise<void> {
+    return (await this.for(uri)).checkWritable?.(uri);
+  }
+
   private async copyToFolder(from: ObjectInfo, to: string, options?: PutOptions): Promise<void> {
     const folder = await temporaryFolder();
     try {

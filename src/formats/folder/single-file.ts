@@ -25,7 +25,7 @@ export const singleFileWriter: TableWriter = {
 
   async open({ store }, given, jobStore) {
     const destination = { ...given, uri: await realPlace(given, jobStore) };
-    await checkPlace(store, given, destination.uri);
+    await Promise.all([checkPlace(store, given, destination.uri), store.checkWritable?.(destination.uri)]);
     if ((await checkTarget(store, destination)) && destination.mode === 'error') throw refuseExisting(destination.uri);
     return async ({ inputs }) => {
       // It may replace a table that it reads, and nothing else that the job is made from.

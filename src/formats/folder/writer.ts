@@ -6,7 +6,7 @@ import type { ResultColumn } from '../../plan/nodes.js';
 import { optimize } from '../../plan/optimize.js';
 import { FolderStore } from '../../store/folder-store.js';
 import { realUri } from '../../store/real-uri.js';
-import { baseName, isS3, isWithin } from '../../store/uri.js';
+import { baseName, isS3, isWithin, joinUri } from '../../store/uri.js';
 import { checksumOf } from '../checksum.js';
 import type { TableWriter, Writer } from '../connector.js';
 import { type Destination, namedBy } from '../destination.js';
@@ -18,6 +18,7 @@ import { changeFor } from './change.js';
 import { commitToFolder, tidyAfterJob, tidyFolder } from './commit.js';
 import { checkPlace, realPlace } from './guards.js';
 import { isUnfinished } from './log.js';
+import { MANIFEST_FILE } from './manifest.js';
 import { tablesAbove } from './names.js';
 import { checkFolder, prepareFolder } from './prepare.js';
 import { readSnapshot, type Snapshot } from './snapshot.js';
@@ -30,7 +31,10 @@ export const folderWriter: TableWriter = {
     const destination = { ...given, uri: await realPlace(given, jobStore) };
     const [, snapshot] = await Promise.allSettled([
       checkPlace(writer.store, given, destination.uri),
-      settledSnapshot(writer, destination.uri),
+      Promise.allSettled([
+        settledSnapshot(writer, destination.uri),
+        writer.store.checkWritable?.(joinUri(destination.uri, MANIFEST_FILE)),
+      ]).then((both) => inOrder(both)[0]),
     ]).then(inOrder);
     checkFolder(snapshot, destination);
     return async (planned) => {

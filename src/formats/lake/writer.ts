@@ -111,8 +111,9 @@ export function lakeWriter(format: TableFormat, dialect: Dialect, openLog: OpenL
       await Promise.all([
         destination.uri && !destination.target && checkFree(writer.store, destination),
         isS3(destination.uri) &&
-          !(destination.inCatalog && dialect.storesPartitions) &&
-          checkConditional(writer, destination.uri),
+          (destination.inCatalog && dialect.storesPartitions
+            ? writer.store.checkWritable?.(joinUri(destination.uri, 'metadata', 'dovetail-probe'))
+            : checkConditional(writer, destination.uri)),
       ]);
       return (planned) => check(writer, destination, planned);
     },
