@@ -19,7 +19,7 @@ import {
   type ReadOptions,
   type Requests,
 } from './object-store.js';
-import { foldersBetween } from './uri.js';
+import { foldersAbove, foldersBetween } from './uri.js';
 
 const isAbsent = (error: unknown) => ['ENOENT', 'ENOTDIR'].includes(systemCode(error) ?? '');
 const etagOf = (stats: BigIntStats) => `${stats.size}-${stats.mtimeNs}`;
@@ -134,6 +134,15 @@ export class FolderStore implements ObjectStore {
 
   async deleteFolder(folder: string): Promise<void> {
     await fs.rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+
+  async checkWritable(uri: string): Promise<void> {
+    for (const folder of foldersAbove(uri)) {
+      const code = await fs.access(folder, fs.constants.W_OK).then(() => undefined, systemCode);
+      if (code === 'EACCES' || code === 'EROFS' || code === 'EPERM')
+        throw new QueryError('NO_ACCESS', `cannot write in ${folder}; change its permissions, or choose another --out`);
+      if (code !== 'ENOENT') return;
+    }
   }
 
   private async publish(uri: string, fill: (draft: string) => Promise<void>, options?: PutOptions): Promise<void> {

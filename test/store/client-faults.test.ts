@@ -6,6 +6,7 @@ import http from 'node:http';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { QueryError } from '../../src/common/errors.js';
 import { MB } from '../../src/common/numbers.js';
+import { withRetries } from '../../src/job/retry.js';
 import { LambdaInvoker } from '../../src/runners/lambda.js';
 import { ObjectChangedError } from '../../src/store/object-store.js';
 import { S3Server } from '../../src/store/s3-client.js';
@@ -94,6 +95,7 @@ test.each([
   ['slowDown', 10],
   ['tooMany', 10],
 ])('a read that always meets %s fails after %i counted attempts, and blames no one', async (fault, attempts) => {
+  vi.stubEnv('AWS_MAX_ATTEMPTS', '4');
   const { s3, store, requests, etag } = await open();
   s3.choose = () => fault;
   pauses.length = 0;
@@ -108,6 +110,7 @@ test.each(['part', 'complete'])(
   'an upload whose %s always fails is aborted, and the old object stays',
   async (step) => {
     vi.stubEnv('DOVETAIL_STALL_MS', '5000');
+    vi.stubEnv('DOVETAIL_PATIENCE_MS', '1');
     const { s3, store, holds } = await open();
     s3.choose = (operation) => (operation === step ? 'errorInside200' : undefined);
     await expect(store.upload(uri('old'), [box.write('large', LARGE)])).rejects.toThrow('InternalError');
@@ -136,10 +139,18 @@ test('a shuffled join through the command has the right rows when one request in
 });
 
 describe('a Lambda call', () => {
-  async function lambda(fault) {
+  async function lambda(fault, times = Infinity) {
     const server = http.createServer((request, response) => {
       calls.push(response);
-      request.resume().on('end', () => FAULTS[fault](response, () => ({ body: '{"rowsOut":12345}' })));
+      const reply = { body: '{"rowsOut":12345}' };
+      const refuse = ([status, name]) => response.writeHead(status, { 'x-amzn-errortype': name }).end('{}');
+      const act = () =>
+        calls.length > times
+          ? response.end(reply.body)
+          : FAULTS[fault]
+            ? FAULTS[fault](response, () => reply)
+            : refuse(fault);
+      request.resume().on('end', act);
     });
     const calls = [];
     await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -149,7 +160,30 @@ describe('a Lambda call', () => {
     return { invoker, calls };
   }
 
-  test.each(['reset', 'lostReply', 'cutOff', 'endedEarly', 'stalled', 'badGateway'])(
+  const WAKING = [
+    [409, 'CodeArtifactUserPendingException'],
+    [502, 'ResourceNotReadyException'],
+    [409, 'ResourceConflictException'],
+  ];
+
+  test.each(['reset', 'lostReply', 'cutOff', 'badGateway', ...WAKING].map((fault) => [fault]))(
+    'waits out %s, within one attempt of its task',
+    async (fault) => {
+      vi.stubEnv('DOVETAIL_PATIENCE_MS', '60000');
+      const { invoker, calls } = await lambda(fault, 12);
+      expect([await invoker.invoke('mapper', {}), calls.length]).toEqual([{ rowsOut: 12345 }, 13]);
+    },
+  );
+
+  test('that is never answered ends the attempts of its task once patience is spent', async () => {
+    vi.stubEnv('DOVETAIL_PATIENCE_MS', '50');
+    const { invoker } = await lambda('badGateway');
+    await expect(withRetries('it', {}, () => invoker.invoke('mapper', {}))).rejects.toThrow(
+      /on attempt 1: .*DOVETAIL_PATIENCE_MS/s,
+    );
+  });
+
+  test.each(['endedEarly', 'stalled', [502, 'KMSDisabledException']].map((fault) => [fault]))(
     'that meets %s fails once, for the scheduler to retry',
     async (fault) => {
       const { invoker, calls } = await lambda(fault);

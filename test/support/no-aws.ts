@@ -9,5 +9,6 @@ Object.assign(process.env, {
   AWS_ENDPOINT_URL: 'http://127.0.0.1:9',
   AWS_CONFIG_FILE: '/dev/null',
   AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
+  DOVETAIL_PATIENCE_MS: '3000',
   CDK_DISABLE_CLI_TELEMETRY: 'true',
 });

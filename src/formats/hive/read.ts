@@ -5,7 +5,8 @@ import { quoteText } from '../../common/quote.js';
 import { columnSql, usesOnly } from '../../plan/expr.js';
 import type { Scan } from '../../plan/nodes.js';
 import type { ObjectInfo } from '../../store/object-store.js';
-import { apart, type Fetched, type Fetching, selectAs, together } from '../fetched.js';
+import { apart, type Fetched, type Fetching, selectAs } from '../fetched.js';
+import { spooled } from '../spool.js';
 import type { Part } from '../table.js';
 import { ruleOut } from './prune.js';
 
@@ -42,7 +43,7 @@ export async function fetchInFolders<P extends Part>(
     };
     return { ...fetched, sql: selectAs(scan.columns, sqlOf, `(${fetched.sql})`) };
   });
-  return together(all, scan.columns);
+  return spooled(all, scan.columns, fetching);
 }
 
 /** Drops the folders that bounds learnt since planning rule out. */
