@@ -1,6 +1,5 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
-import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   AbortMultipartUploadCommand,
@@ -10,9 +9,7 @@ import {
   CreateMultipartUploadCommand,
   type _Error as DeleteError,
   DeleteObjectCommand,
-  DeleteObjectsCommand,
   GetObjectCommand,
-  type GetObjectCommandOutput,
   HeadObjectCommand,
   ListObjectsV2Command,
   PutObjectCommand,
@@ -38,9 +35,9 @@ import {
   type PutOptions,
   type ReadOptions,
   type Requests,
-  sameEtag,
 } from './object-store.js';
 import { partBytes } from './parts.js';
+import { collect, deleteCommand } from './s3-bodies.js';
 import type { S3Server } from './s3-client.js';
 import { explain, statusOf } from './s3-errors.js';
 import { IncompleteReply } from './s3-retry.js';
@@ -364,41 +361,4 @@ export class S3Store implements ObjectStore {
     };
     return this.server.call(splitS3(uri).Bucket, counted);
   }
-}
-
-/** A whole body, or undefined if the headers show another object than was meant. A short body shows no such thing. */
-async function collect(reply: GetObjectCommandOutput, { range, etag, into }: ReadOptions): Promise<Buffer | undefined> {
-  const body = present(reply.Body) as Readable;
-  const [, first, last] = /^bytes (\d+)-(\d+)/.exec(reply.ContentRange ?? '') ?? [];
-  const length = (last ? Number(last) - Number(first) + 1 : reply.ContentLength) ?? range?.length;
-  // Not every server heeds If-Match.
-  const isOther = etag && reply.ETag && !sameEtag(reply.ETag, etag);
-  if (isOther || (range && length !== range.length)) {
-    body.destroy();
-    return undefined;
-  }
-  if (length === undefined) return Buffer.concat(await body.toArray());
-  const buffer = range && into && into.length >= length ? into : Buffer.allocUnsafe(length);
-  let received = 0;
-  for await (const chunk of body as AsyncIterable<Buffer>) {
-    if (received + chunk.length <= length) chunk.copy(buffer, received);
-    received += chunk.length;
-    if (received > length) break;
-  }
-  if (received !== length) throw new IncompleteReply(`the reply has ${received} bytes in place of ${length}`);
-  return buffer.subarray(0, length);
-}
-
-/** The SDK sends a CRC32 with every batch, whatever it is told, and older servers insist on Content-MD5 as well. */
-function deleteCommand(Bucket: string, keys: readonly string[]): DeleteObjectsCommand {
-  const command = new DeleteObjectsCommand({ Bucket, Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true } });
-  command.middlewareStack.add(
-    (next) => (args) => {
-      const { headers, body } = args.request as { headers: Record<string, string>; body: string };
-      headers['content-md5'] = createHash('md5').update(body).digest('base64');
-      return next(args);
-    },
-    { step: 'build' },
-  );
-  return command;
 }
