@@ -39,7 +39,7 @@ describe('overwrite-partitions', () => {
   test('needs the same partition columns, and some', async () => {
     await write(days(1), 'keyed', BY_DAY);
     await expect(plan(days(1), 'keyed', { ...PARTITIONS, partitionBy: ['v'] })).rejects.toThrow('partitioned by day');
-    expect(() => plan(days(1), 'keyed', { mode: 'overwrite-partitions' })).toThrow('needs --partition-by');
+    await expect(plan(days(1), 'keyed', { mode: 'overwrite-partitions' })).rejects.toThrow('needs --partition-by');
   });
 });
 
