@@ -1,2 +1,5 @@
+import { withProbe } from './probe.js';
+import { handleTask } from './task-handler.js';
+
 /** Runs a task that reads the user's tables. */
-export { handleTask as handler } from './task-handler.js';
+export const handler = withProbe(handleTask);

@@ -6,6 +6,7 @@ import { addCancel } from './cancel.js';
 import { addClean } from './clean.js';
 import { addCompact } from './compact.js';
 import { addDescribe } from './describe.js';
+import { addDoctor } from './doctor.js';
 import { addExplain } from './explain.js';
 import { withExamples } from './help.js';
 import { addInvoke } from './invoke.js';
@@ -45,6 +46,7 @@ for (const add of [
   addCancel,
   addJobs,
   addClean,
+  addDoctor,
 ])
   add(program);
 
