@@ -1,7 +1,6 @@
 import * as z from 'zod/mini';
 import { packError, QueryError } from '../src/common/errors.js';
-// biome-ignore lint/style/noRestrictedImports: the command runs the same steps, and they import no runner.
-import { type Probe, type Probed, runProbe } from '../src/runners/probe.js';
+import { type Probe, type Probed, runProbe } from '../src/job/probe.js';
 import { Stores } from '../src/store/stores.js';
 import { isS3 } from '../src/store/uri.js';
 import { checkStore } from './environment.js';

@@ -1,8 +1,8 @@
 import { VERSION } from '../common/version.js';
+import { type Probe, type Probed, runProbe } from '../job/probe.js';
 import { Stores } from '../store/stores.js';
 import type { Deployment } from './deployment.js';
 import { LambdaInvoker } from './lambda.js';
-import { type Probe, type Probed, runProbe } from './probe.js';
 
 export const FUNCTIONS = ['mapper', 'reducer', 'coordinator'] as const;
 

@@ -2,8 +2,8 @@
 import { GLUE, TABLE_BUCKET } from '../../catalogs/address.js';
 import { messageOf, present, QueryError } from '../../common/errors.js';
 import { randomName } from '../../job/paths.js';
+import { type Probe, type Probed, probeObject } from '../../job/probe.js';
 import type { Runner } from '../../job/records.js';
-import { type Probe, type Probed, probeObject } from '../../runners/probe.js';
 import type { Party, Prober } from '../../runners/prober.js';
 import { isS3, isWithin, splitS3 } from '../../store/uri.js';
 import type { Finding } from './checklist.js';

@@ -126,8 +126,10 @@ describe('the old table survives', () => {
     const before = contents('full');
     for (const room of [0, 1, 2, 3]) {
       const job = await plan(days(2), 'full', { ...BY_DAY, mode: 'overwrite' });
-      const used = () =>
-        Object.values(contents('full')).filter(Boolean).length - Object.values(before).filter(Boolean).length;
+      // Whether there is a heartbeat depends on the time, so it takes no room here.
+      const filesIn = (entries) =>
+        Object.keys(entries).filter((name) => entries[name] && !name.includes('.beat')).length;
+      const used = () => filesIn(contents('full')) - filesIn(before);
       for (const [method, place] of [
         ['write', 0],
         ['copy', 1],

@@ -46,7 +46,8 @@ describe.each([
   test('is refused as an output of plain files', async () => {
     const before = contents(lake);
     for (const out of [lake, table, `${table}/day=1`, `${table}/new/deeper`])
-      for (const mode of ['overwrite', 'append']) await expect(plan('SELECT 1', out, { mode, format: 'parquet' })).rejects.toThrow(kind);
+      for (const mode of ['overwrite', 'append'])
+        await expect(plan('SELECT 1', out, { mode, format: 'parquet' })).rejects.toThrow(kind);
     await expect(plan('SELECT 1', `${table}/one.csv`, { singleFile: true })).rejects.toThrow(kind);
     expect(contents(lake)).toEqual(before);
   });
