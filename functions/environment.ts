@@ -45,6 +45,9 @@ export function deployedWorkers(): Workers {
     workers: Number(DOVETAIL_WORKERS) || 10,
     workerMemory: (Number(DOVETAIL_WORKER_MEMORY_MB) || 2048) * MB,
     isRemote: true,
+    architecture: process.arch === 'arm64' ? 'arm64' : 'x86_64',
+    region: process.env.AWS_REGION,
+    hasStateMachine: true,
   };
 }
 

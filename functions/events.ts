@@ -9,6 +9,8 @@ export const count = (least: number) => z.int().check(z.gte(least));
 
 export const jobId = z.string().check(z.regex(JOB_ID));
 
+export const stageFolder = z.string().check(z.regex(/^stage-\d+-[0-9a-f]+$/));
+
 /** Only its outline is checked. A plan that is not sound fails in DuckDB, which is confined. */
 const assignment = z.object({
   stage: z.object({ id: count(1), fragment: z.object({}), output: z.object({}) }),
@@ -23,11 +25,12 @@ export const taskEvent: z.ZodMiniType<TaskEvent> = z.object({
   store: z.string().check(z.minLength(1)),
   job: jobId,
   stage: count(1),
-  folder: z.optional(z.string().check(z.regex(/^stage-\d+-[0-9a-f]+$/))),
+  folder: z.optional(stageFolder),
   task: count(0),
   assignment: z.optional(z.custom<Assignment>((value) => assignment.safeParse(value).success)),
   slice: z.optional(z.object({ index: count(0), of: count(1) }).check(z.refine(({ index, of }) => index < of))),
   lowMemory: z.optional(z.boolean()),
+  isWatched: z.optional(z.boolean()),
   attempt: count(1),
   threads: z.optional(count(1)),
 });

@@ -8,18 +8,39 @@ export type Functions = Readonly<Record<'mapper' | 'reducer' | 'coordinator', la
 
 const { JsonPath, Condition } = sfn;
 
-/** The first rule that matches an error decides. */
-const RETRIES: sfn.RetryProps[] = [
-  { errors: ['QueryError', 'InternalError'], maxAttempts: 0 },
+/** How many slices of one task run at once. */
+const SLICES_AT_ONCE = 4;
+
+const BACKOFF = {
+  interval: Duration.seconds(1),
+  maxDelay: Duration.seconds(30),
+  backoffRate: 1.5,
+  jitterStrategy: sfn.JitterType.FULL,
+};
+
+/** A call that Lambda does not take is no fault of the task, so it is repeated as it was, and is no new attempt. */
+const WAITS: sfn.RetryProps[] = [
   {
-    // A full account is no fault of the task, so it waits its turn: for about 100 minutes, on average.
-    errors: ['Lambda.TooManyRequestsException'],
+    // For room in the account: about 100 minutes, on average.
+    errors: ['TooManyRequests', 'EC2Throttled', 'ENILimitReached'].map((name) => `Lambda.${name}Exception`),
     maxAttempts: 400,
-    interval: Duration.seconds(1),
-    maxDelay: Duration.seconds(30),
-    backoffRate: 1.5,
-    jitterStrategy: sfn.JitterType.FULL,
+    ...BACKOFF,
   },
+  {
+    // For an idle function to wake, and for 5xx replies and dropped connections to pass: about 10 minutes.
+    errors: [
+      ...['CodeArtifactUserPending', 'ResourceNotReady', 'ResourceConflict'],
+      ...['Service', 'AWSLambda', 'Lambda', 'SdkClient', 'ClientExecutionTimeout'],
+    ].map((name) => `Lambda.${name}Exception`),
+    maxAttempts: 46,
+    ...BACKOFF,
+  },
+];
+
+/** The first rule that matches an error decides. */
+const COORDINATOR_RETRIES: sfn.RetryProps[] = [
+  { errors: ['QueryError', 'InternalError'], maxAttempts: 0 },
+  ...WAITS,
   { errors: [sfn.Errors.ALL], maxAttempts: 3, interval: Duration.seconds(2), jitterStrategy: sfn.JitterType.FULL },
 ];
 
@@ -29,7 +50,7 @@ const RETRIES: sfn.RetryProps[] = [
  */
 export function jobLoop(scope: Construct, functions: Functions, workers: number): sfn.IChainable {
   const job = JsonPath.stringAt('$.job');
-  const coordinate = (id: string, event: Record<string, unknown>) => invoke(scope, id, functions.coordinator, event);
+  const coordinate = (id: string, event: Record<string, unknown>) => askCoordinator(scope, id, functions, event);
   const start = coordinate('Start', { action: 'start', input: JsonPath.entirePayload });
   const advance = coordinate('Advance', { action: 'advance', job });
   const round = tasksOfRound(scope, functions, workers);
@@ -53,17 +74,6 @@ export function jobLoop(scope: Construct, functions: Functions, workers: number)
 
 /** The tasks of all of a round's stages share one Map, and so one limit on how many run at once. */
 function tasksOfRound(scope: Construct, functions: Functions, workers: number): sfn.DistributedMap {
-  const event = {
-    ...Object.fromEntries(
-      ['version', 'store', 'job', 'stage', 'folder', 'task'].map((key) => [`${key}.$`, `$.${key}`]),
-    ),
-    'attempt.$': 'States.MathAdd($$.State.RetryCount, 1)',
-  };
-  // A task stores its own result. Retries sit on it, since one on the Map would repeat every task.
-  const run = (role: 'mapper' | 'reducer') => invoke(scope, `Run a ${role}`, functions[role], event, JsonPath.DISCARD);
-  const task = new sfn.Choice(scope, 'Which function?')
-    .when(Condition.stringEquals('$.role', 'mapper'), run('mapper'))
-    .otherwise(run('reducer'));
   return new sfn.DistributedMap(scope, 'Tasks', {
     label: 'Tasks',
     // Given the bucket itself, CDK would let the machine read all of it.
@@ -73,23 +83,68 @@ function tasksOfRound(scope: Construct, functions: Functions, workers: number): 
     }),
     maxConcurrency: workers,
     resultPath: JsonPath.DISCARD,
-  }).itemProcessor(task);
+  }).itemProcessor(oneTask(scope, functions));
+}
+
+/**
+ * A task stores its own result, and one that succeeds at once ends there. After a failure the coordinator reviews each
+ * attempt, and gives the events of the next: the whole task again, or its slices.
+ */
+function oneTask(scope: Construct, functions: Functions): sfn.IChainable {
+  const review = askCoordinator(scope, 'Review the attempt', functions, {
+    action: 'review',
+    ended: JsonPath.entirePayload,
+    since: JsonPath.executionStartTime,
+  });
+  const first = runEvent(scope, functions, '');
+  const again = new sfn.Map(scope, 'Another attempt', {
+    itemsPath: '$.events',
+    maxConcurrency: SLICES_AT_ONCE,
+    resultPath: JsonPath.DISCARD,
+  }).itemProcessor(runEvent(scope, functions, ' again').choice);
+  for (const state of [...first.workers, again]) state.addCatch(review, { resultPath: '$.error' });
+
+  const failed = new sfn.Fail(scope, 'Task failed', { errorPath: '$.error', causePath: '$.cause' });
+  const succeeded = new sfn.Succeed(scope, 'Task succeeded', { outputPath: JsonPath.DISCARD });
+  const pause = new sfn.Wait(scope, 'Pause', { time: sfn.WaitTime.secondsPath('$.pause') });
+  pause.next(again).next(review);
+  review.next(
+    new sfn.Choice(scope, 'Try again?')
+      .when(Condition.isPresent('$.error'), failed)
+      .when(Condition.booleanEquals('$.done', true), succeeded)
+      .otherwise(pause),
+  );
+  return first.choice;
+}
+
+/** Sends the state, which is a task's event, to the function that it names. */
+function runEvent(scope: Construct, functions: Functions, suffix: string) {
+  const run = (role: 'mapper' | 'reducer') =>
+    invoke(scope, `Run a ${role}${suffix}`, { lambdaFunction: functions[role], outputPath: JsonPath.DISCARD }, WAITS);
+  const [mapper, reducer] = [run('mapper'), run('reducer')];
+  const choice = new sfn.Choice(scope, `Which function${suffix}?`)
+    .when(Condition.stringEquals('$.role', 'mapper'), mapper)
+    .otherwise(reducer);
+  return { choice, workers: [mapper, reducer] };
+}
+
+function askCoordinator(
+  scope: Construct,
+  id: string,
+  { coordinator }: Functions,
+  event: Record<string, unknown>,
+): tasks.LambdaInvoke {
+  const props = { lambdaFunction: coordinator, payload: sfn.TaskInput.fromObject(event), outputPath: '$.Payload' };
+  return invoke(scope, id, props, COORDINATOR_RETRIES);
 }
 
 function invoke(
   scope: Construct,
   id: string,
-  lambdaFunction: lambda.IFunction,
-  event: Record<string, unknown>,
-  outputPath = '$.Payload',
+  props: tasks.LambdaInvokeProps,
+  retries: readonly sfn.RetryProps[],
 ): tasks.LambdaInvoke {
-  const payload = sfn.TaskInput.fromObject(event);
-  const state = new tasks.LambdaInvoke(scope, id, {
-    lambdaFunction,
-    payload,
-    outputPath,
-    retryOnServiceExceptions: false,
-  });
-  for (const retry of RETRIES) state.addRetry(retry);
+  const state = new tasks.LambdaInvoke(scope, id, { ...props, retryOnServiceExceptions: false });
+  for (const retry of retries) state.addRetry(retry);
   return state;
 }

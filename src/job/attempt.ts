@@ -4,7 +4,6 @@ import { SchemaSurprise } from '../formats/table.js';
 import { sliceTask } from '../stages/slices.js';
 import { jsonBody } from '../store/json.js';
 import type { CountingStore } from '../store/stores.js';
-import { leaveTaskError } from './failure.js';
 import type { Assignment, TaskEvent, TaskReply } from './invoker.js';
 import { checkRunnable, type Job } from './job.js';
 import { addWork, type Work } from './metrics.js';
@@ -28,47 +27,40 @@ export async function attemptTask(
   compute: (attempt: Attempt) => Promise<readonly TaskOutput[]>,
 ): Promise<TaskReply> {
   const paths = new JobPaths(event.store, event.job);
-  const { slice } = event;
-  // Step Functions sends no `lowMemory`. It would not notice a cancellation in mid-round, and takes only small replies.
-  const isScheduled = event.lowMemory !== undefined;
+  const { slice, isWatched } = event;
   const [{ assignment, folder }, isCancelled] = await Promise.all([
     event.assignment && event.folder
       ? { assignment: event.assignment, folder: event.folder }
       : openJob().then((job) => readAssignment(job, event)),
-    !isScheduled && store.head(paths.record('cancelled')),
+    !isWatched && store.head(paths.record('cancelled')),
   ]);
   checkRunnable({ ...assignment, id: event.job });
   if (isCancelled) throw (await openJob()).wasCancelled();
-  try {
-    const task = slice ? sliceTask(assignment.stage, assignment.task, slice) : assignment.task;
-    // S3 shares its load out by key prefix, so the random part comes first.
-    const uri = paths.scratch(folder, `${randomName()}-${event.task}`);
-    const waves = await compute({ ...assignment, task, paths, uri }).catch((error: unknown): TaskOutput[] => {
-      if (error instanceof SchemaSurprise) return [{ ...addWork([]), surprise: error.message }];
-      throw error;
-    });
-    const { puts, gets } = store.takeRequests();
-    // The result's own PUT is still to come.
-    const metrics = {
-      ...addWork(waves),
-      attempts: event.attempt,
-      ms: Date.now() - startedAt,
-      startedAt,
-      puts: puts + 1,
-      gets,
-    };
-    const slices = waves.map(({ rowsIn, rowsOut, inputBytes, bytesOut, steps, ...made }) => ({
-      ...made,
-      metrics: { ...metrics, rowsIn, rowsOut, inputBytes, bytesOut, steps },
-    }));
-    const result: TaskResult = slices.length === 1 ? present(slices[0]) : { metrics, slices };
-    const body = jsonBody(result);
-    const isFirst = await store.create(paths.result(folder, event.task, slice), body);
-    return isScheduled && isFirst && body.length <= MAX_REPLY_BYTES ? { ...metrics, result } : metrics;
-  } catch (error) {
-    if (!isScheduled) await leaveTaskError(store, paths, folder, event.task, error);
+  const task = slice ? sliceTask(assignment.stage, assignment.task, slice) : assignment.task;
+  // S3 shares its load out by key prefix, so the random part comes first.
+  const uri = paths.scratch(folder, `${randomName()}-${event.task}`);
+  const waves = await compute({ ...assignment, task, paths, uri }).catch((error: unknown): TaskOutput[] => {
+    if (error instanceof SchemaSurprise) return [{ ...addWork([]), surprise: error.message }];
     throw error;
-  }
+  });
+  const { puts, gets } = store.takeRequests();
+  // The result's own PUT is still to come.
+  const metrics = {
+    ...addWork(waves),
+    attempts: event.attempt,
+    ms: Date.now() - startedAt,
+    startedAt,
+    puts: puts + 1,
+    gets,
+  };
+  const slices = waves.map(({ rowsIn, rowsOut, inputBytes, bytesOut, steps, ...made }) => ({
+    ...made,
+    metrics: { ...metrics, rowsIn, rowsOut, inputBytes, bytesOut, steps },
+  }));
+  const result: TaskResult = slices.length === 1 ? present(slices[0]) : { metrics, slices };
+  const body = jsonBody(result);
+  const isFirst = await store.create(paths.result(folder, event.task, slice), body);
+  return isWatched && isFirst && body.length <= MAX_REPLY_BYTES ? { ...metrics, result } : metrics;
 }
 
 async function readAssignment(

@@ -1,7 +1,7 @@
 import type { Clock } from '../common/clock.js';
 import { QueryError } from '../common/errors.js';
 import { sumOf } from '../common/numbers.js';
-import { estimateUsd } from '../stages/cost.js';
+import { estimateUsd, platformUsage } from '../stages/cost.js';
 import type { Job } from './job.js';
 import type { TaskMetrics } from './records.js';
 import { overheadOf } from './state.js';
@@ -32,7 +32,7 @@ export class Budget {
     if (state.maxCost === undefined) return undefined;
     const budget = new Budget(job, state.maxCost, 0, clock);
     const overhead = overheadOf(job.record, state);
-    budget.spent = budget.price(overhead, overhead.invocations);
+    budget.spent = estimateUsd({ ...overhead, ...platformUsage(job.record.settings, overhead) });
     for (const stage of state.stages.filter(({ folder }) => job.results.get(folder)?.size !== 0))
       budget.spent += sumOf([...(await job.metrics(stage)).values()], (task) => budget.price(task, task.attempts));
     return budget;
@@ -66,7 +66,8 @@ export class Budget {
     }
   }
 
-  private price(work: Work, invocations = 1): number {
-    return estimateUsd({ ...work, invocations, memoryBytes: this.job.record.settings.workerMemory });
+  private price(work: Work, attempts = 1): number {
+    const counts = { tasks: Math.min(1, attempts), retries: Math.max(0, attempts - 1) };
+    return estimateUsd({ ...work, invocations: attempts, ...platformUsage(this.job.record.settings, counts) });
   }
 }

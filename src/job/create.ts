@@ -16,6 +16,7 @@ import { storeCode } from './user-code.js';
 
 export type JobRequest = QueryRequest &
   Pick<JobRecord, 'print'> &
+  Pick<Job, 'billedSince'> &
   Readonly<{
     /** Gives the job the scratch folders of the caches and uploaded rows that it may read. */
     takeFolders?: () => string[];
@@ -62,7 +63,7 @@ export async function createJob(store: CountingStore, root: string, asked: JobRe
     folders: request.takeFolders?.(),
     requests: store.takeRequests(),
   };
-  const job = Object.assign(Job.begin(store, paths, record), { request });
+  const job = Object.assign(Job.begin(store, paths, record), { request, billedSince: asked.billedSince });
   job.recallSplits(splits);
   const first = await planRound(job);
   // Until it is returned, no other process knows the job's id, so these need no order.

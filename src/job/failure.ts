@@ -39,7 +39,7 @@ export async function recordingFailure<T>(job: Job, work: () => Promise<T>): Pro
   }
 }
 
-/** A Distributed Map reports only that a task failed, so the task leaves the reason in the store. */
+/** A Distributed Map reports only that a task failed, so the reason is left in the store. */
 export async function leaveTaskError(
   store: ObjectStore,
   paths: JobPaths,
@@ -67,7 +67,5 @@ async function errorsLeftIn(job: Job, stage: StageRecord): Promise<Error[]> {
   const records = await Promise.all(unfinished.map(({ uri }) => readJsonIfPresent<FailureRecord>(job.store, uri)));
   return records
     .filter((record) => record !== undefined)
-    .map(({ code, message }) =>
-      code ? new QueryError(code, message) : new Error(`a task of stage ${stage.stage.id} failed: ${message}`),
-    );
+    .map(({ code, message }) => (code ? new QueryError(code, message) : new Error(message)));
 }

@@ -26,6 +26,8 @@ export type TaskEvent = Readonly<{
   slice?: Slice;
   /** Asks for the plan that needs the least memory and disk. Absent: on every attempt but the first. */
   lowMemory?: boolean;
+  /** Whether its sender looks out for a cancellation, and takes a large reply. Step Functions does neither. */
+  isWatched?: boolean;
   /** From 1. */
   attempt: number;
   /** How many cores the task may use. Absent: as many as the function has. */

@@ -45,6 +45,8 @@ export function checkRunnable({ id, version, duckdb }: Pick<JobRecord, 'id' | 'v
 export class Job {
   /** What it was planned from, in the process that planned it. */
   request?: QueryRequest;
+  /** In the deployed coordinator, whose time is billed: when the time that no record has yet counted began. */
+  billedSince?: number;
   /** The results of the present round that this process has seen, by the stage's folder and the task. */
   readonly results = new Map<string, Map<number, TaskResult | undefined>>();
   /** Task lists of the present round that are too long for its record, by the stage's folder. */
@@ -136,7 +138,8 @@ export class Job {
   }
 
   /** Offers the record of a round, by its number. Returns whether it stands; if not, the job goes on with the one that does. */
-  async settleRound(number: number, record: RoundRecord): Promise<boolean> {
+  async settleRound(number: number, round: RoundRecord): Promise<boolean> {
+    const record = this.withBilledTime(round);
     const settled = await this.settle(this.paths.record(`round-${number}`), record);
     const state = await this.recall();
     const rounds = state.rounds.length < number ? [...state.rounds, settled] : state.rounds.with(number - 1, settled);
@@ -145,7 +148,7 @@ export class Job {
   }
 
   async settleSuccess(record: SuccessRecord): Promise<void> {
-    this.note({ success: await this.settle(this.paths.record('success'), record) });
+    this.note({ success: await this.settle(this.paths.record('success'), this.withBilledTime(record)) });
   }
 
   /** Replaces the budget that the job was planned with. */
@@ -308,6 +311,13 @@ export class Job {
   async clean(): Promise<void> {
     if (!(await this.state()).success) await this.mark('cleaned');
     await this.removeScratch();
+  }
+
+  private withBilledTime<T extends RoundRecord | SuccessRecord>(record: T): T {
+    const since = this.billedSince;
+    if (since === undefined) return record;
+    this.billedSince = Date.now();
+    return { ...record, coordinatorMs: this.billedSince - since };
   }
 
   private note(change: Partial<JobState>): void {

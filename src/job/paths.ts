@@ -48,7 +48,7 @@ export class JobPaths {
     return this.scratch(folder, 'tasks.jsonl');
   }
 
-  /** Where a failed task leaves its error, for a caller that does not get the reply. */
+  /** Where the errors of tasks that failed for good are left, for a caller that does not get their replies. */
   errors(folder: string): string {
     return this.scratch(folder, 'errors');
   }

@@ -27,6 +27,7 @@ import type { CountingStore } from '../store/stores.js';
 import { isS3 } from '../store/uri.js';
 import { accountOf, batchNotes, withRemarks } from './notes.js';
 import type { Planning, Runner } from './records.js';
+import { regionWarnings } from './regions.js';
 import { cutScans, needsAllSchemas } from './scans.js';
 import type { Changing } from './statement.js';
 import type { UserCode } from './user-code.js';
@@ -138,6 +139,11 @@ export function prepareQuery(
       warnings: [
         ...tables.flatMap((table) => table.warnings ?? []),
         ...account.warnings,
+        ...(await regionWarnings(
+          read.map(({ uri }) => uri),
+          settings.region,
+          store.endpoint,
+        )),
         ...(given ? writerOf(given).warnings(given) : []),
       ],
       planning,

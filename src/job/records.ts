@@ -77,6 +77,8 @@ export type RoundRecord = Readonly<{
   revision?: Pick<JobRecord, 'query' | 'destination'>;
   planning?: Planning;
   requests: Requests;
+  /** How long the deployed coordinator had run since the record before, if it wrote this one. */
+  coordinatorMs?: number;
 }>;
 
 export type StageRecord = Readonly<{
@@ -131,7 +133,8 @@ export type SealRecord = Readonly<{
 }>;
 
 /** `replacedFiles` is absent if the driver that made the commit died before it could say. */
-export type SuccessRecord = Readonly<{ endedAt: string; replacedFiles?: number; requests: Requests }>;
+export type SuccessRecord = Pick<RoundRecord, 'requests' | 'coordinatorMs'> &
+  Readonly<{ endedAt: string; replacedFiles?: number }>;
 
 /** Removed when the job is resumed. */
 export type FailureRecord = Readonly<{ endedAt: string; message: string; code?: ErrorCode }>;

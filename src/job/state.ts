@@ -49,8 +49,8 @@ export function stagesOf(rounds: readonly RoundRecord[]): StageState[] {
   );
 }
 
-/** What a job has done outside its tasks: in planning, in sealing, and in its commit. */
-export type Overhead = Planning;
+/** What a job has done outside its tasks: in planning, in sealing, and in its commit. `rounds` counts the last record too. */
+export type Overhead = Planning & Readonly<{ rounds: number }>;
 
 export function overheadOf(job: JobRecord, { rounds, success }: JobState): Overhead {
   const requests = (price: keyof Requests) =>
@@ -60,7 +60,8 @@ export function overheadOf(job: JobRecord, { rounds, success }: JobState): Overh
     puts: requests('puts') + planning('puts'),
     gets: requests('gets') + planning('gets'),
     inputBytes: planning('inputBytes'),
-    ms: planning('ms'),
-    invocations: planning('invocations'),
+    ms: planning('ms') + sumOf([...rounds, success], (record) => record?.coordinatorMs ?? 0),
+    invocations: planning('invocations') + (job.settings.hasStateMachine ? rounds.length : 0),
+    rounds: rounds.length,
   };
 }

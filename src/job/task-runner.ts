@@ -1,17 +1,12 @@
-import { messageOf } from '../common/errors.js';
-import { indexes, KB } from '../common/numbers.js';
+import { KB } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { VERSION } from '../common/version.js';
-import { maxSlices, type Slice } from '../stages/slices.js';
-import { jsonBody } from '../store/json.js';
 import type { TaskEvent, TaskReply } from './invoker.js';
 import type { Job } from './job.js';
-import { addMetrics } from './metrics.js';
-import type { StageRecord, TaskMetrics, TaskResult } from './records.js';
+import type { StageRecord, TaskMetrics } from './records.js';
 import { type Retrying, withRetries } from './retry.js';
+import { allSlices, approachAfter, FIRST_APPROACH, joinSlices, SLICING } from './shortage.js';
 
-/** Each time a task is cut, it is cut this many times finer. */
-const SLICING = 4;
 /** Far below Lambda's limit, since a larger event takes longer to send than its task does to read. */
 export const MAX_ASSIGNMENT_BYTES = 512 * KB;
 
@@ -19,18 +14,9 @@ export function taskEvent(job: Job, { stage, folder }: StageRecord, task: number
   return { version: VERSION, store: job.paths.root, job: job.id, stage: stage.id, folder, task, attempt: 1 };
 }
 
-/** A process that was killed may or may not have been killed for its memory. */
-function shortageOf(error: unknown): 'space' | 'time' | 'perhaps space' | undefined {
-  const name = error instanceof Error ? error.name : '';
-  if (/OutOfMemory|OutOfDisk/.test(name)) return 'space';
-  if (name === 'Sandbox.Timedout') return 'time';
-  return name === 'Runtime.ExitError' && /killed|SIGKILL|SIGABRT/.test(messageOf(error)) ? 'perhaps space' : undefined;
-}
-
-/** Sees one task through its attempts. One that ran short is not run the same way again, but in low-memory mode or in slices. */
+/** Sees one task through its attempts. */
 export class TaskRunner {
-  private lowMemory = false;
-  private slices = 1;
+  private approach = FIRST_APPROACH;
   private readonly finished = new Set<string>();
   private attempts = 0;
 
@@ -52,43 +38,32 @@ export class TaskRunner {
 
   /** One more attempt. A backup runs beside another. */
   async attempt(signal?: AbortSignal, isBackup = false): Promise<TaskMetrics> {
-    const { job, record, task, slices: of, lowMemory } = this;
+    const { job, record, task } = this;
+    const { slices: of, lowMemory } = this.approach;
     const known = job.knownTask(record, task);
     const event = {
       ...taskEvent(job, record, task),
       assignment: known && job.assignment(record, known),
       attempt: ++this.attempts,
       lowMemory,
+      isWatched: true,
     };
     if (of === 1) {
       const { result, ...metrics } = await this.invoke(event, signal, isBackup);
       job.noteResult(record, task, result);
       return metrics;
     }
-    const all = indexes(of).map((index): Slice => ({ index, of }));
-    await mapParallel(all, SLICING, async (slice) => {
+    await mapParallel(allSlices(of), SLICING, async (slice) => {
       const name = `${slice.index} of ${of}`;
       if (!this.finished.has(name)) await this.invoke({ ...event, slice }, signal, isBackup);
       this.finished.add(name);
     });
-    const slices = await mapParallel(all, 16, (slice) => job.result(record, task, slice));
-    const result: TaskResult = { metrics: addMetrics(slices.map(({ metrics }) => metrics)), slices };
-    const isFirst = await job.store.create(job.paths.result(record.folder, task), jsonBody(result));
-    job.noteResult(record, task, isFirst ? result : undefined);
-    return result.metrics;
+    return joinSlices(job, record, task, of);
   }
 
   private async adapt(error: unknown): Promise<boolean> {
-    const shortage = shortageOf(error);
-    if (!shortage) return true;
-    const task = shortage === 'time' || this.lowMemory ? await this.job.task(this.record, this.task) : undefined;
-    const finer = task ? Math.min(this.slices * SLICING, maxSlices(this.record.stage, task)) : 0;
-    if (finer > this.slices) {
-      this.slices = finer;
-      return true;
-    }
-    const isChanged = !this.lowMemory;
-    this.lowMemory = true;
-    return isChanged || shortage === 'perhaps space';
+    const next = await approachAfter(error, this.approach, this.job, this.record, this.task);
+    this.approach = next ?? this.approach;
+    return next !== undefined;
   }
 }

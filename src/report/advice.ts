@@ -123,9 +123,9 @@ const giveRoom: Adviser = ({ attempts }, { record: { settings } }) => {
 
 const fewerTasks: Adviser = (stage, { record: { settings } }) => {
   const { tasks, role } = stage;
-  const { compute, puts, gets } = costByPart(usageOf(tasks, settings));
+  const { compute, puts, gets, transitions } = costByPart(usageOf(tasks, settings));
   const isChosen = (role === 'mapper' ? settings.splitSize : settings.partitions) !== undefined;
-  if (!isChosen || tasks.length < 100 || puts + gets < compute) return [];
+  if (!isChosen || tasks.length < 100 || puts + gets + transitions < compute) return [];
   const flag = role === 'mapper' ? 'Raise `--split-size`' : 'Lower `--partitions`';
   return [
     {

@@ -5,7 +5,7 @@ import { NOT_RUN } from '../job/metrics.js';
 import type { TaskMetrics } from '../job/records.js';
 import { type JobState, type Overhead, overheadOf, type StageState, tasksIn } from '../job/state.js';
 import type { JoinStrategy } from '../plan/join-method.js';
-import { estimateUsd, type Usage } from '../stages/cost.js';
+import { estimateUsd, platformUsage, type Usage } from '../stages/cost.js';
 import { outputText } from '../stages/explain.js';
 import type { Settings } from '../stages/settings.js';
 import { isBroadcast, isShuffle, methodsOf, type Role, roleOf } from '../stages/stage.js';
@@ -52,15 +52,16 @@ export type Stats = Readonly<{
 }>;
 
 /** What some tasks, and a job's overhead besides, are billed for. */
-export function usageOf(tasks: readonly TaskMetrics[], { workerMemory }: Settings, besides?: Overhead): Usage {
+export function usageOf(tasks: readonly TaskMetrics[], settings: Settings, besides?: Overhead): Usage {
   const total = (figure: 'ms' | 'attempts' | 'puts' | 'gets') => sumOf(tasks, (task) => task[figure]);
   const [puts, gets] = [total('puts') + (besides?.puts ?? 0), total('gets') + (besides?.gets ?? 0)];
+  const run = tasks.filter(({ attempts }) => attempts > 0).length;
   return {
     ms: total('ms') + (besides?.ms ?? 0),
     invocations: total('attempts') + (besides?.invocations ?? 0),
     puts,
     gets,
-    memoryBytes: workerMemory,
+    ...platformUsage(settings, { rounds: besides?.rounds, tasks: run, retries: total('attempts') - run }),
   };
 }
 

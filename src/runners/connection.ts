@@ -18,8 +18,11 @@ import { isS3, resolveUri } from '../store/uri.js';
 import type { Deployment, DeploymentSource } from './deployment.js';
 
 export type ConnectionOptions = DeploymentSource &
-  Partial<Omit<Workers, 'isRemote'>> &
+  Partial<Pick<Workers, 'workers' | 'workerMemory'>> &
   Readonly<{ store?: string; runner?: Runner }>;
+
+/** How long a job's end waits for its metrics. */
+const MEASURE_MS = 10_000;
 
 /** Where jobs are stored and where their tasks run. It starts workers only when asked, and must be closed. */
 export class Connection {
@@ -57,7 +60,14 @@ export class Connection {
         `the deployed functions have ${formatBytes(workerMemory)}; leave out --worker-memory, or change the construct's memory and deploy again`,
       );
     }
-    return { workers: options.workers ?? deployment.workers, workerMemory, isRemote: true };
+    return {
+      workers: options.workers ?? deployment.workers,
+      workerMemory,
+      isRemote: true,
+      architecture: deployment.architecture,
+      region: deployment.mapper.split(':')[3],
+      hasStateMachine: options.runner === 'stepfunctions',
+    };
   }
 
   /** Starts a local worker for a new job ahead of need, so that it loads while it is planned. */
@@ -99,7 +109,11 @@ export class Connection {
   async run(job: Job, { detach, ...watching }: Watching & Readonly<{ detach?: boolean }> = {}): Promise<void> {
     const { progressPoller, runJob } = await import('../job/scheduler.js');
     watching.signal?.throwIfAborted();
-    if (this.runnerOf(job) !== 'stepfunctions') return runJob(job, await this.invoker(job), watching);
+    if (this.runnerOf(job) !== 'stepfunctions') {
+      const invoker = await this.invoker(job);
+      const isMeasured = this.runnerOf(job) === 'lambda' && !(await job.recall()).success;
+      return runJob(job, invoker, watching).finally(() => (isMeasured ? measure(job, invoker) : undefined));
+    }
     checkReachable(job.record.destination, 'stepfunctions');
     const { StepFunctionsRunner } = await import('./step-functions.js');
     const runner = new StepFunctionsRunner((await this.deployedFor(job)).stateMachine, this.options.endpoint);
@@ -159,6 +173,12 @@ export class Connection {
     }
     return this.deployed();
   }
+}
+
+/** Has the coordinator emit the metrics of a job that has ended. The job's outcome does not depend on it. */
+async function measure(job: Job, invoker: Invoker): Promise<void> {
+  const event = { version: VERSION, action: 'measure', job: job.id };
+  await invoker.invoke('coordinator', event, AbortSignal.timeout(MEASURE_MS)).catch(() => undefined);
 }
 
 /** With Step Functions the coordinator commits the output, and it cannot reach this machine. */

@@ -2,7 +2,7 @@
 import { MB, sumOf } from '../common/numbers.js';
 import { estimate } from '../plan/estimate.js';
 import { isBroadcastSource, type Source, sourcesOf } from '../plan/nodes.js';
-import { estimateUsd } from './cost.js';
+import { estimateUsd, platformUsage } from './cost.js';
 import type { Settings } from './settings.js';
 import { taskCount } from './sizing.js';
 import type { Stage } from './stage.js';
@@ -12,7 +12,8 @@ const STORED_SHARE = 0.22;
 /** Bytes in memory that a task reads or writes in a millisecond, and stored bytes that it moves in one. */
 const [COMPUTED_PER_MS, MOVED_PER_MS] = [300_000, 78_000];
 const TASK = { ms: 100, gets: 1, puts: 2 };
-const COORDINATOR = { gets: 1, puts: 4 };
+/** For each stage, as if it were a round. Its time is billed only where the state machine calls it. */
+const COORDINATOR = { ms: 500, gets: 1, puts: 4 };
 const [BYTES_PER_GET, BYTES_PER_PUT] = [8 * MB, 64 * MB];
 
 export type Forecast = Readonly<Record<'tasks' | 'rowsOut' | 'inputBytes' | 'bytesOut' | 'usd', number>>;
@@ -36,10 +37,11 @@ function forecastStage({ fragment }: Stage, combined: ReadonlySet<number>, setti
   const fetched = sumOf(sources, (source) => copies(source) * storedBytes(source));
   const computed = sumOf(sources, (source) => copies(source) * estimate(source).bytes) + out.bytes;
   const bytesOut = out.bytes * STORED_SHARE;
+  const calls = settings.hasStateMachine ? 1 : 0;
   const usd = estimateUsd({
-    ms: tasks * TASK.ms + computed / COMPUTED_PER_MS + (fetched + bytesOut) / MOVED_PER_MS,
-    memoryBytes: settings.workerMemory,
-    invocations: tasks,
+    ...platformUsage(settings, { rounds: 1, tasks }),
+    ms: calls * COORDINATOR.ms + tasks * TASK.ms + computed / COMPUTED_PER_MS + (fetched + bytesOut) / MOVED_PER_MS,
+    invocations: calls + tasks,
     gets:
       COORDINATOR.gets +
       tasks * TASK.gets +

@@ -25,9 +25,18 @@ export type Settings = Readonly<{
   workerMemory: number;
   /** Whether shuffles go through S3. */
   isRemote?: boolean;
+  /** The deployed functions' processor, which sets the price of their time. Absent: `x86_64`. */
+  architecture?: 'x86_64' | 'arm64';
+  /** Where the deployed functions are. */
+  region?: string;
+  /** Whether the job is planned for Step Functions, whose transitions and coordinator are billed too. */
+  hasStateMachine?: boolean;
 }>;
 
-export type Workers = Pick<Settings, 'workers' | 'workerMemory' | 'isRemote'>;
+export type Workers = Pick<
+  Settings,
+  'workers' | 'workerMemory' | 'isRemote' | 'architecture' | 'region' | 'hasStateMachine'
+>;
 
 /** What a user may choose for one query. */
 export type Tuning = Partial<Omit<Settings, keyof Workers>>;
@@ -44,7 +53,8 @@ export const TUNING_KEYS = [
   'maxCost',
 ] as const satisfies (keyof Tuning)[];
 
-export function withDefaults(tuning: Tuning, { workers, workerMemory, isRemote }: Workers): Settings {
+export function withDefaults(tuning: Tuning, given: Workers): Settings {
+  const { workers, workerMemory, isRemote, architecture, region, hasStateMachine } = given;
   const { join = 'auto', partitions, splitSize, salt = 'auto', bloom = 'auto', maxPairs = 1e10 } = tuning;
   // A hash table takes about twice the bytes of its rows, and one task may hold several.
   const { broadcastLimit = Math.floor(workerMemory / 12) } = tuning;
@@ -61,5 +71,8 @@ export function withDefaults(tuning: Tuning, { workers, workerMemory, isRemote }
     workers,
     workerMemory,
     isRemote,
+    architecture,
+    region,
+    hasStateMachine,
   };
 }

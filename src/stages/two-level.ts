@@ -6,7 +6,7 @@ import { bytesOf, type SegmentRun } from '../formats/segment.js';
 import { estimate } from '../plan/estimate.js';
 import type { GroupedPartitioning, Partitioning } from '../plan/exchange.js';
 import { type Plan, sourcesOf } from '../plan/nodes.js';
-import { estimateUsd } from './cost.js';
+import { estimateUsd, platformUsage } from './cost.js';
 import type { Settings } from './settings.js';
 import { packEvenly, taskCount, tasksFor } from './sizing.js';
 
@@ -33,7 +33,7 @@ export function groupingOf(fragment: Plan, output: Partitioning, settings: Setti
   const combiners = Math.min(mappers, tasksFor(bytes, settings));
   const [direct, combined] = [mappers * output.partitions, (mappers + combiners) * groups];
   const price = (gets: number, ms = 0, tasks = 0) =>
-    estimateUsd({ gets, ms, invocations: tasks, puts: 2 * tasks, memoryBytes: settings.workerMemory });
+    estimateUsd({ gets, ms, invocations: tasks, puts: 2 * tasks, ...platformUsage(settings, { tasks }) });
   const isCheaper = price(combined, bytes / COMBINED_BYTES_PER_MS, combiners) < price(direct);
   // Below this the saving is a fraction of a cent, and not worth the wait for another stage.
   const isWorthAStage = direct >= MAX_SEGMENTS / 10;

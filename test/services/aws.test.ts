@@ -108,6 +108,24 @@ describe.each(['lambda', 'stepfunctions'])('--runner %s', (runner) => {
     }
   });
 
+  test('runs a task again after its process has died, and reports the attempt', async () => {
+    const marker = JSON.stringify(box.path(`died-${runner}`));
+    const job = `import fs from 'node:fs';
+      import { defineJob, udf } from 'dovetail-join';
+      const fragile = udf('fragile', ['BIGINT'], 'BIGINT', (i) => {
+        if (i !== 7n || fs.existsSync(${marker})) return i;
+        fs.writeFileSync(${marker}, '');
+        process.exit(1);
+      });
+      export default defineJob(({ table }) => table('l').select(fragile('i').as('n')));`;
+    const out = `s3://reports/fragile-${runner}`;
+    await ok('run', box.write('fragile.ts', job), ...IN_S3, '--runner', runner, '--out', out, '--stats', 'stats.json');
+    await expectOutput(out, 'SELECT i FROM l');
+    const { job: id } = JSON.parse(fs.readFileSync(box.path('stats.json'), 'utf8'));
+    const logs = (await aws.keys(`${deployment.store}/jobs/${id}`)).filter(({ Key }) => Key.includes('/attempts-'));
+    expect(JSON.parse(await aws.read(logs[0]))).toMatchObject([{ attempt: 1, outcome: 'failed' }]);
+  });
+
   test("reports a task's mistake as the user's", async () => {
     const { code, stderr } = await dovetail('sql', FAILING, ...IN_S3, '--runner', runner);
     expect([code, stderr]).toEqual([2, expect.stringMatching(/Could not convert string '\d+x'/)]);
