@@ -15,6 +15,8 @@ import { count, jobId, stageFolder } from './events.js';
 
 const ATTEMPTS = 4;
 const FIRST_PAUSE_SECONDS = 2;
+/** As long as the state machine itself waits for room in the account. */
+const THROTTLE_PATIENCE_MS = 100 * 60_000;
 
 /** The attempt that has just ended. A first attempt has only the fields of its event. */
 export const endedAttempt = z.object({
@@ -51,11 +53,15 @@ export async function review(job: Job, ended: Ended, taskStartedAt: number): Pro
     return { done: true };
   }
   const error = errorFrom(ended.error);
+  // An emulator gives a throttled call no name that the state machine's own rules could match.
+  const isThrottle = error.name === 'Lambda.Unknown' && error.message.includes('TooManyRequestsException');
+  if (isThrottle && Date.now() - taskStartedAt < THROTTLE_PATIENCE_MS)
+    return again(job, await job.stageIn(folder), ended, ended);
   await saveFailedAttempt(job, { stage, task, attempt, startedAt }, error);
   if (!isFinal(error) && attempt < ATTEMPTS) {
     const record = await job.stageIn(folder);
     const approach = await approachAfter(error, ended, job, record, task);
-    if (approach) return again(job, record, ended, approach);
+    if (approach) return again(job, record, { ...ended, attempt: attempt + 1 }, approach);
   }
   const reason =
     error instanceof QueryError
@@ -74,14 +80,17 @@ function isFinal(error: Error): boolean {
   );
 }
 
-async function again(job: Job, record: StageRecord, ended: Ended, { lowMemory, slices }: Approach): Promise<Again> {
-  const { stage, folder, task } = ended;
-  const attempt = ended.attempt + 1;
+async function again(
+  job: Job,
+  record: StageRecord,
+  { stage, folder, task, attempt }: Ended,
+  { lowMemory, slices }: Approach,
+): Promise<Again> {
   const event = { ...routedEvent(job, record, task), attempt, lowMemory };
   const unfinished = await mapParallel(slices === 1 ? [undefined] : allSlices(slices), 16, async (slice) =>
     (await job.store.head(job.paths.result(folder, task, slice))) ? [] : [{ ...event, slice }],
   );
-  const pause = Math.round(Math.random() * FIRST_PAUSE_SECONDS * 2 ** (ended.attempt - 1));
+  const pause = Math.round(Math.random() * FIRST_PAUSE_SECONDS * 2 ** Math.max(0, attempt - 2));
   const next = { job: job.id, stage, folder, task, attempt, lowMemory, slices, startedAt: Date.now() + pause * 1000 };
   return { ...next, done: false, pause, events: unfinished.flat() };
 }

@@ -37,12 +37,17 @@ const WAITS: sfn.RetryProps[] = [
   },
 ];
 
+const NEVER: sfn.RetryProps = { errors: ['QueryError', 'InternalError'], maxAttempts: 0 };
+
 /** The first rule that matches an error decides. */
 const COORDINATOR_RETRIES: sfn.RetryProps[] = [
-  { errors: ['QueryError', 'InternalError'], maxAttempts: 0 },
+  NEVER,
   ...WAITS,
   { errors: [sfn.Errors.ALL], maxAttempts: 3, interval: Duration.seconds(2), jitterStrategy: sfn.JitterType.FULL },
 ];
+
+/** A review is short and may be repeated, and without it the task is lost. */
+const REVIEW_RETRIES: sfn.RetryProps[] = [NEVER, ...WAITS, { errors: [sfn.Errors.ALL], maxAttempts: 20, ...BACKOFF }];
 
 /**
  * Asks the coordinator for a round, runs its tasks, and repeats. The state holds only the place of a round's task list,
@@ -91,11 +96,8 @@ function tasksOfRound(scope: Construct, functions: Functions, workers: number): 
  * attempt, and gives the events of the next: the whole task again, or its slices.
  */
 function oneTask(scope: Construct, functions: Functions): sfn.IChainable {
-  const review = askCoordinator(scope, 'Review the attempt', functions, {
-    action: 'review',
-    ended: JsonPath.entirePayload,
-    since: JsonPath.executionStartTime,
-  });
+  const event = { action: 'review', ended: JsonPath.entirePayload, since: JsonPath.executionStartTime };
+  const review = askCoordinator(scope, 'Review the attempt', functions, event, REVIEW_RETRIES);
   const first = runEvent(scope, functions, '');
   const again = new sfn.Map(scope, 'Another attempt', {
     itemsPath: '$.events',
@@ -133,9 +135,10 @@ function askCoordinator(
   id: string,
   { coordinator }: Functions,
   event: Record<string, unknown>,
+  retries = COORDINATOR_RETRIES,
 ): tasks.LambdaInvoke {
   const props = { lambdaFunction: coordinator, payload: sfn.TaskInput.fromObject(event), outputPath: '$.Payload' };
-  return invoke(scope, id, props, COORDINATOR_RETRIES);
+  return invoke(scope, id, props, retries);
 }
 
 function invoke(

@@ -137,6 +137,11 @@ describe('a task', () => {
     expect([error, sent, failed]).toEqual([undefined, Array(31).fill('1'), []]);
   });
 
+  test('waits out a throttle that has no name of its own', async () => {
+    const { sent, error, failed } = await run(Array(6).fill(['Lambda.Unknown', 'TooManyRequestsException']));
+    expect([error, sent, failed]).toEqual([undefined, Array(7).fill('1'), []]);
+  });
+
   test.each([
     [Array(9).fill(['Error', 'lost']), 4, 'task 1 of stage 2 failed on attempt 4: lost'],
     [Array(99).fill(['Lambda.ServiceException', 'down']), 47, 'task 1 of stage 2 failed on attempt 1: down'],
