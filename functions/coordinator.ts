@@ -20,6 +20,7 @@ import { deployedStore } from './environment.js';
 import { jobId, parseEvent } from './events.js';
 import { log, logFailure, type Subject } from './log.js';
 import { emitMetrics } from './metrics.js';
+import { withProbe } from './probe.js';
 import { endedAttempt, review, routedEvent, type Verdict } from './review.js';
 import { requestFrom } from './start-input.js';
 
@@ -54,7 +55,9 @@ type Measured = Readonly<{ state: Stats['state'] }>;
 type Call = z.infer<typeof schema>;
 
 /** The state machine's side of a job: it starts one, says which tasks and attempts are next, and records how it ends. */
-export async function handler(event: unknown): Promise<Running | Done | Failed | Verdict | Measured> {
+export const handler = withProbe(coordinate, 'coordinator');
+
+async function coordinate(event: unknown): Promise<Running | Done | Failed | Verdict | Measured> {
   let subject: Subject = {};
   try {
     const call = parseEvent(schema, event);
