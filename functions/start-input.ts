@@ -2,9 +2,9 @@ import * as z from 'zod/mini';
 import { checkCatalog } from '../src/catalogs/address.js';
 import { QueryError } from '../src/common/errors.js';
 import { parseSize } from '../src/common/numbers.js';
-import { destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
+import { type Destination, destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
 import { parseReadOption, sourceAt, TABLE_FORMATS, type TableSource } from '../src/formats/read-options.js';
-import { CHANGE_CHOICES } from '../src/incremental/options.js';
+import { CHANGE_CHOICES, type Incremental } from '../src/incremental/options.js';
 import type { JobRequest } from '../src/job/create.js';
 import { sqlRequest } from '../src/job/prepare.js';
 import { JOIN_CHOICES, SWITCH_CHOICES, withDefaults } from '../src/stages/settings.js';
@@ -17,8 +17,8 @@ const size = z.optional(z.union([count(0), z.pipe(z.string(), z.transform(parseS
 
 const locations = z.union([z.string(), z.array(z.string())]);
 
-const schema = z.strictObject({
-  query: z.string(),
+/** What a query and a job file both take. */
+export const runOptions = z.strictObject({
   catalog: z.optional(z.string()),
   tables: z._default(
     z.record(
@@ -80,6 +80,14 @@ const schema = z.strictObject({
   ),
 });
 
+type RunOptions = z.infer<typeof runOptions>;
+
+const queryInput = z.extend(runOptions, { query: z.string() });
+
+const jobInput = z.extend(runOptions, {
+  args: z._default(z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])), {}),
+});
+
 /** A path would be one on the function's own disk. */
 function inS3(location: string): string {
   const uri = resolveUri(location);
@@ -90,29 +98,60 @@ function inS3(location: string): string {
 
 /** The job that an execution's plain JSON input asks for. */
 export function requestFrom(input: unknown): JobRequest {
-  const { query, catalog, tables, output, incremental, settings = {} } = parseEvent(schema, input);
+  const { query, ...options } = parseEvent(queryInput, input);
+  const { catalog, output, settings = {} } = options;
+  const request = sqlRequest(query, sourcesOf(options));
+  if (!request.changing) checkOutput(output);
+  return {
+    ...request,
+    catalog: catalog && checkCatalog(catalog),
+    settings: withDefaults(settings, deployedWorkers()),
+    destination: destinationOf(options),
+    incremental: incrementalOf(options),
+    runner: 'stepfunctions',
+  };
+}
+
+export type JobInput = ReturnType<typeof jobInputFrom>;
+
+/** What a `DovetailJob` state gives its job file. */
+export function jobInputFrom(input: unknown) {
+  const { args, ...options } = parseEvent(jobInput, input);
+  if (options.output !== undefined) checkOutput(options.output);
+  return {
+    args: Object.fromEntries(Object.entries(args).map(([name, value]) => [name, String(value)])),
+    catalog: options.catalog,
+    tuning: options.settings,
+    sources: sourcesOf(options),
+    destination: destinationOf(options),
+    incremental: incrementalOf(options),
+  };
+}
+
+function sourcesOf({ tables, catalog }: RunOptions): Map<string, TableSource> {
   const sources = Object.entries(tables).map(([name, table]): [string, TableSource] => {
     const { uri, ...read } = typeof table === 'string' || Array.isArray(table) ? { uri: table } : table;
     const options = Object.entries(read).map(([key, value]) => parseReadOption(key, String(value)));
     if (uri === undefined && catalog) return [name, { uri: name, catalog, options: Object.assign({}, ...options) }];
     return [name, sourceAt([uri ?? []].flat().map(inS3), Object.assign({}, ...options))];
   });
-  const request = sqlRequest(query, new Map(sources));
-  const { uri, table, compression, ...options } = typeof output === 'string' ? { uri: output } : (output ?? {});
-  if (!request.changing && uri === undefined && table === undefined)
+  return new Map(sources);
+}
+
+function checkOutput(output: RunOptions['output']): void {
+  if (typeof output !== 'string' && (output?.uri ?? output?.table) === undefined)
     throw new QueryError('BAD_OPTION', 'the input is not valid: check output (give its uri, or its table)');
+}
+
+function destinationOf({ output, catalog }: RunOptions): Destination | undefined {
+  if (output === undefined) return undefined;
+  const { uri, table, compression, ...options } = typeof output === 'string' ? { uri: output } : output;
   if (table !== undefined && !catalog)
     throw new QueryError('BAD_OPTION', "the output's table needs a catalog; add one to the input");
   const inCatalog = table === undefined || !catalog ? undefined : { catalog, name: table };
-  return {
-    ...request,
-    catalog: catalog && checkCatalog(catalog),
-    settings: withDefaults(settings, deployedWorkers()),
-    destination:
-      output === undefined
-        ? undefined
-        : destinationAt(uri && inS3(uri), { ...options, ...parseWriteOptions({ ...options, compression }), inCatalog }),
-    incremental: incremental && { ...incremental, checkpoint: inS3(incremental.checkpoint) },
-    runner: 'stepfunctions',
-  };
+  return destinationAt(uri && inS3(uri), { ...options, ...parseWriteOptions({ ...options, compression }), inCatalog });
+}
+
+function incrementalOf({ incremental }: RunOptions): Incremental | undefined {
+  return incremental && { ...incremental, checkpoint: inS3(incremental.checkpoint) };
 }

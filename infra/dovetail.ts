@@ -1,27 +1,72 @@
-import { CfnOutput, Duration, RemovalPolicy, Size, Stack, Token, Validations } from 'aws-cdk-lib';
-import * as iam from 'aws-cdk-lib/aws-iam';
+import { CfnOutput, Duration, RemovalPolicy, Stack, Token } from 'aws-cdk-lib';
+import type * as ec2 from 'aws-cdk-lib/aws-ec2';
+import type * as iam from 'aws-cdk-lib/aws-iam';
+import type * as kms from 'aws-cdk-lib/aws-kms';
 import * as lambda from 'aws-cdk-lib/aws-lambda';
-import * as logs from 'aws-cdk-lib/aws-logs';
 import * as s3 from 'aws-cdk-lib/aws-s3';
 import * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { VERSION } from '../src/common/version.js';
 import { allow, type Buckets, grantCoordinator, grantMapper, grantReducer } from './access.js';
-import { handlerCode } from './bundle.js';
+import { handlerCode, jobCode } from './bundle.js';
 import { type Catalogs, catalogsOf, grantCommit, grantLookUp, grantTableFiles, grantWritingFiles } from './catalogs.js';
+import { acknowledge, type HandlerProps, handler } from './handler.js';
 import { type Functions, jobLoop } from './job-loop.js';
+import { networkOf } from './network.js';
+import { type Place, placesOf } from './places.js';
+import { s3Variables } from './s3-variables.js';
 
 export interface DovetailProps {
   /**
-   * Buckets that queries may read.
+   * Buckets, or folders of buckets, that queries may read.
    * @default - only files that the command uploads, and `results/` in the work bucket
    */
-  readonly sources?: readonly s3.IBucket[];
+  readonly sources?: readonly (s3.IBucket | Place)[];
   /**
-   * Buckets that queries may write to. Overwriting an output deletes objects there.
+   * Buckets, or folders of buckets, that queries may write to. Overwriting an output deletes objects there.
    * @default - only `results/` in the work bucket
    */
-  readonly destinations?: readonly s3.IBucket[];
+  readonly destinations?: readonly (s3.IBucket | Place)[];
+  /**
+   * The KMS keys of the sources' objects.
+   * @default - those that CDK knows as a source's `encryptionKey`
+   */
+  readonly sourceKeys?: readonly kms.IKey[];
+  /**
+   * The KMS keys of the destinations.
+   * @default - those that CDK knows as a destination's `encryptionKey`
+   */
+  readonly destinationKeys?: readonly kms.IKey[];
+  /**
+   * The KMS key of the work bucket, and the one that an `encryptionHeader` of `aws:kms` names.
+   * @default - keys that S3 manages
+   */
+  readonly encryptionKey?: kms.IKey;
+  /**
+   * Sent with every write as `x-amz-server-side-encryption`, for a policy that requires it.
+   * @default - none, so each bucket's own encryption applies
+   */
+  readonly encryptionHeader?: 'AES256' | 'aws:kms';
+  /**
+   * The buckets, among the sources, whose requests and transfer this account agrees to pay for.
+   * @default - none
+   */
+  readonly requesterPays?: readonly s3.IBucket[];
+  /**
+   * The network that the functions run in. It must reach S3, as it does through a gateway endpoint.
+   * @default - none
+   */
+  readonly vpc?: ec2.IVpc;
+  /**
+   * The subnets of `vpc` to use.
+   * @default - its private ones
+   */
+  readonly vpcSubnets?: ec2.SubnetSelection;
+  /**
+   * The functions' security groups in `vpc`.
+   * @default - a new one, which lets everything out and nothing in
+   */
+  readonly securityGroups?: readonly ec2.ISecurityGroup[];
   /**
    * The names of the Glue databases whose tables queries may read. The buckets of their files go in `sources`.
    * @default - none
@@ -49,7 +94,7 @@ export interface DovetailProps {
    */
   readonly workers?: number;
   /**
-   * The memory of each function, which also decides its cores. A new account allows 3,008 at most.
+   * The memory of each function, which also decides its cores. A new account allows 3,008 at most, and some only 512.
    * @default 3008
    */
   readonly workerMemoryMb?: number;
@@ -82,25 +127,30 @@ export class Dovetail extends Construct {
   private readonly buckets: Buckets;
   private readonly catalogs: Catalogs;
   private readonly writable: Catalogs;
+  private readonly shared: Omit<HandlerProps, 'code'>;
+  private readonly deployment: string;
 
   constructor(scope: Construct, id: string, props: DovetailProps = {}) {
     super(scope, id);
-    const { sources = [], destinations = [], architecture = lambda.Architecture.X86_64 } = props;
+    const { sourceKeys = [], destinationKeys = [], encryptionKey, architecture = lambda.Architecture.X86_64 } = props;
     const workers = inRange('workers', props.workers ?? 10, 1, 10_000);
     const workerMemoryMb = inRange('workerMemoryMb', props.workerMemoryMb ?? 3008, 512, 10_240);
     const scratchDays = props.scratchRetention?.toDays({ integral: false }) ?? 7;
 
-    this.workBucket = workBucket(this, inRange('scratchRetention in days', scratchDays, 1, RECORD_DAYS));
-    this.buckets = { work: this.workBucket, sources, destinations };
+    this.workBucket = workBucket(this, inRange('scratchRetention in days', scratchDays, 1, RECORD_DAYS), encryptionKey);
+    const [sources, destinations] = [placesOf(props.sources), placesOf(props.destinations)];
+    this.buckets = { work: this.workBucket, sources, destinations, sourceKeys, destinationKeys };
     this.catalogs = catalogsOf(this, props.databases, props.tableBuckets);
     this.writable = catalogsOf(this, props.destinationDatabases, props.destinationTableBuckets);
     const store = `s3://${this.workBucket.bucketName}`;
 
-    const shared = { code: handlerCode(architecture), architecture, memorySize: workerMemoryMb };
-    const environment = { DOVETAIL_STORE: store };
+    const variables = s3Variables(props);
+    const environment = { DOVETAIL_STORE: store, ...variables };
+    this.shared = { architecture, memorySize: workerMemoryMb, environment, ...networkOf(this, props) };
+    const shared = { ...this.shared, code: handlerCode(architecture) };
     const sizes = { DOVETAIL_WORKERS: String(workers), DOVETAIL_WORKER_MEMORY_MB: String(workerMemoryMb) };
-    this.mapper = handler(this, 'Mapper', { ...shared, environment });
-    this.reducer = handler(this, 'Reducer', { ...shared, environment });
+    this.mapper = handler(this, 'Mapper', shared);
+    this.reducer = handler(this, 'Reducer', shared);
     this.coordinator = handler(this, 'Coordinator', { ...shared, environment: { ...environment, ...sizes } });
     grantMapper(this.mapper, this.buckets);
     grantReducer(this.reducer, this.buckets);
@@ -110,19 +160,23 @@ export class Dovetail extends Construct {
 
     this.stateMachine = stateMachine(this, this, workers);
     allow(this.stateMachine, ['s3:GetObject'], [this.workBucket.arnForObjects('scratch/*')]);
+    encryptionKey?.grantDecrypt(this.stateMachine);
 
+    this.deployment = Stack.of(this).toJsonString({
+      dovetail: VERSION,
+      store,
+      mapper: this.mapper.functionArn,
+      reducer: this.reducer.functionArn,
+      coordinator: this.coordinator.functionArn,
+      stateMachine: this.stateMachine.stateMachineArn,
+      workers,
+      workerMemoryMb,
+      architecture: architecture.name,
+      s3: variables,
+    });
     new CfnOutput(this, 'Deployment', {
       description: 'What the dovetail command reads with --stack or --outputs',
-      value: Stack.of(this).toJsonString({
-        dovetail: VERSION,
-        store,
-        mapper: this.mapper.functionArn,
-        reducer: this.reducer.functionArn,
-        coordinator: this.coordinator.functionArn,
-        stateMachine: this.stateMachine.stateMachineArn,
-        workers,
-        workerMemoryMb,
-      }),
+      value: this.deployment,
     });
   }
 
@@ -146,6 +200,17 @@ export class Dovetail extends Construct {
       .combine(allow(grantee, ['cloudformation:DescribeStacks'], [stackArn]));
   }
 
+  /** @internal A function that runs a job file against this deployment. */
+  jobFunction(scope: Construct, entry: string): lambda.IFunction {
+    const job = handler(scope, 'Job', {
+      ...this.shared,
+      code: jobCode(this.shared.architecture, entry),
+      environment: { ...this.shared.environment, DOVETAIL_DEPLOYMENT: this.deployment },
+    });
+    this.grantRun(job);
+    return job;
+  }
+
   private grantPlanning(grantee: iam.IGrantable): iam.Grant {
     return [...grantLookUp(grantee, this.catalogs), ...grantCommit(grantee, this.writable)].reduce(
       (all, grant) => all.combine(grant),
@@ -160,17 +225,13 @@ function inRange(name: string, value: number, least: number, most: number): numb
   throw new RangeError(`${name} is ${given}; give a whole number from ${least} to ${most}`);
 }
 
-/** Records why a rule of cdk-nag's AwsSolutions pack does not apply, for apps that run it. */
-function acknowledge(scope: Construct, reasons: Record<string, string>): void {
-  for (const [rule, reason] of Object.entries(reasons)) {
-    Validations.of(scope).acknowledge({ id: `AwsSolutions-${rule}`, reason });
-  }
-}
-
-function workBucket(scope: Construct, scratchDays: number): s3.Bucket {
+function workBucket(scope: Construct, scratchDays: number, encryptionKey?: kms.IKey): s3.Bucket {
   const bucket = new s3.Bucket(scope, 'Work', {
     blockPublicAccess: s3.BlockPublicAccess.BLOCK_ALL,
-    encryption: s3.BucketEncryption.S3_MANAGED,
+    // Without a bucket key, each of a shuffle's requests would also be one to KMS.
+    ...(encryptionKey
+      ? { encryption: s3.BucketEncryption.KMS, encryptionKey, bucketKeyEnabled: true }
+      : { encryption: s3.BucketEncryption.S3_MANAGED }),
     enforceSSL: true,
     removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
     lifecycleRules: [
@@ -181,34 +242,6 @@ function workBucket(scope: Construct, scratchDays: number): s3.Bucket {
   });
   acknowledge(bucket, { S1: 'A shuffle makes a request for each pair of tasks, and access logs would keep them all.' });
   return bucket;
-}
-
-type HandlerProps = Pick<lambda.FunctionProps, 'code' | 'architecture' | 'memorySize' | 'environment'>;
-
-function handler(parent: Construct, name: Capitalize<keyof Functions>, props: HandlerProps): lambda.Function {
-  const scope = new Construct(parent, name);
-  const logGroup = new logs.LogGroup(scope, 'Logs', {
-    retention: logs.RetentionDays.ONE_MONTH,
-    removalPolicy: RemovalPolicy.DESTROY,
-  });
-  // The role that CDK would make may write to every log group in the account.
-  const role = new iam.Role(scope, 'Role', { assumedBy: new iam.ServicePrincipal('lambda.amazonaws.com') });
-  logGroup.grantWrite(role);
-  acknowledge(scope, {
-    IAM5: 'Keys are known only when a query runs, so rights cover the named buckets and prefixes. Actions are listed.',
-    L1: 'The runtime is pinned to a supported release, so that upgrading CDK does not change it.',
-  });
-  return new lambda.Function(scope, 'Function', {
-    ...props,
-    description: `Dovetail ${VERSION} ${name.toLowerCase()}`,
-    handler: `${name.toLowerCase()}.handler`,
-    runtime: lambda.Runtime.NODEJS_24_X,
-    timeout: Duration.minutes(15),
-    // Inputs, outputs and spill all pass through /tmp.
-    ephemeralStorageSize: Size.gibibytes(10),
-    role,
-    logGroup,
-  });
 }
 
 function stateMachine(parent: Construct, functions: Functions, workers: number): sfn.StateMachine {

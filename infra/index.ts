@@ -1,2 +1,3 @@
 export { Dovetail, type DovetailProps } from './dovetail.js';
+export { DovetailJob, type DovetailJobProps } from './job-state.js';
 export { DovetailQuery, type DovetailQueryProps } from './query-state.js';

@@ -1,7 +1,10 @@
 import { type App, Stack } from 'aws-cdk-lib';
+import * as kms from 'aws-cdk-lib/aws-kms';
 import * as lambda from 'aws-cdk-lib/aws-lambda';
 import * as s3 from 'aws-cdk-lib/aws-s3';
 import { Dovetail } from './dovetail.js';
+import type { Place } from './places.js';
+import { encryptionHeaderOf } from './s3-variables.js';
 
 const ARCHITECTURES = [lambda.Architecture.X86_64, lambda.Architecture.ARM_64];
 
@@ -10,9 +13,16 @@ export function stackFromContext(app: App): Stack {
   const stack = new Stack(app, context(app, 'stackName') ?? 'Dovetail', {
     description: 'Dovetail: joins and aggregations over tables in S3',
   });
+  const [encryptionKey, another] = keys(stack, 'encryptionKey');
+  if (another) throw new Error('encryptionKey holds several keys; give one');
   new Dovetail(stack, 'Dovetail', {
-    sources: buckets(stack, 'sources'),
-    destinations: buckets(stack, 'destinations'),
+    sources: places(stack, 'sources'),
+    destinations: places(stack, 'destinations'),
+    sourceKeys: keys(stack, 'sourceKeys'),
+    destinationKeys: keys(stack, 'destinationKeys'),
+    encryptionKey,
+    encryptionHeader: encryptionHeaderOf(context(app, 'encryptionHeader')),
+    requesterPays: places(stack, 'requesterPays').map(({ bucket }) => bucket),
     databases: list(app, 'databases'),
     tableBuckets: list(app, 'tableBuckets'),
     destinationDatabases: list(app, 'destinationDatabases'),
@@ -30,8 +40,8 @@ function context(scope: App | Stack, key: string): string | undefined {
   return value === undefined ? undefined : String(value);
 }
 
-function list(app: App, key: string): string[] {
-  return (context(app, key) ?? '')
+function list(scope: App | Stack, key: string): string[] {
+  return (context(scope, key) ?? '')
     .split(',')
     .map((text) => text.trim())
     .filter(Boolean);
@@ -51,14 +61,26 @@ function architecture(app: App): lambda.Architecture | undefined {
   return found;
 }
 
-function buckets(stack: Stack, key: string): s3.IBucket[] {
-  const given = (context(stack, key) ?? '').split(',').map((text) => text.trim().replace(/^s3:\/\/|\/$/g, ''));
-  return [...new Set(given.filter(Boolean))].map((name) => {
+function places(stack: Stack, key: string): Place[] {
+  const buckets = new Map<string, s3.IBucket>();
+  return list(stack, key).map((text) => {
+    const [name = '', ...folders] = text.replace(/^s3:\/\//, '').split('/');
     if (!/^[a-z0-9][a-z0-9._-]{1,61}[a-z0-9]$/.test(name)) {
       throw new Error(
-        `${key} holds "${name}", which is not a bucket's name; name whole buckets, as in ${key}=logs,sales`,
+        `${key} holds "${name}", which is not a bucket's name; name buckets or their folders, as in ${key}=logs,sales/eu`,
       );
     }
-    return s3.Bucket.fromBucketName(stack, `${key}-${name}`, name);
+    const bucket = buckets.get(name) ?? s3.Bucket.fromBucketName(stack, `${key}-${name}`, name);
+    buckets.set(name, bucket);
+    return { bucket, prefix: folders.join('/') };
+  });
+}
+
+/** A right to an alias is none to its key. */
+function keys(stack: Stack, key: string): kms.IKey[] {
+  return list(stack, key).map((arn, i) => {
+    if (!/^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/.test(arn))
+      throw new Error(`${key} holds "${arn}", which is not a key's ARN; give arn:aws:kms:REGION:ACCOUNT:key/ID`);
+    return kms.Key.fromKeyArn(stack, `${key}-${i}`, arn);
   });
 }

@@ -28,7 +28,7 @@ describe('the stack', () => {
     expect([...new Set(paths)]).toEqual(['Dovetail/Analyst/DefaultPolicy/Resource']);
   });
 
-  test('fits a new account', () => {
+  test('has three functions that reserve nothing', () => {
     const functions = resourcesOf(template, 'AWS::Lambda::Function');
     expect(functions.map((f) => f.Handler)).toEqual(['mapper.handler', 'reducer.handler', 'coordinator.handler']);
     for (const f of functions) {
@@ -65,6 +65,8 @@ describe('the stack', () => {
         stateMachine: '<JobsMachine>',
         workers: 10,
         workerMemoryMb: 3008,
+        architecture: 'x86_64',
+        s3: {},
       },
     ]);
   });
@@ -84,8 +86,7 @@ describe('the stack', () => {
     [{ workers: 'many' }, 'workers is "many"'],
     [{ workerMemoryMb: '128' }, 'from 512 to 10240'],
     [{ architecture: 'mips' }, 'choose x86_64 or arm64'],
-    [{ sources: 'logs/2026' }, 'name whole buckets'],
-    [{ destinations: '*' }, 'name whole buckets'],
+    [{ destinations: '*' }, 'name buckets or their folders'],
     [{ databases: 'sales*' }, 'with no wildcard'],
     [{ tableBuckets: 'arn:aws:s3tables:us-east-1:111122223333:bucket/*' }, 'is not a table bucket'],
   ])('refuses %j', (context, message) => {
@@ -106,7 +107,9 @@ describe('rights', () => {
   const bucket = (name, actions) => ({ [`arn:aws:s3:::${name}`]: LIST, [`arn:aws:s3:::${name}/*`]: actions });
   const logs = (name) => ({ [`<${name}Logs>`]: ['logs:CreateLogStream', 'logs:PutLogEvents'] });
   const sources = { ...bucket('logs', READ), ...bucket('sales', READ) };
-  const task = { '<Work>': LIST, '<Work>/jobs/*': READ, '<Work>/scratch/*': WRITE };
+  const PUT = ['s3:AbortMultipartUpload', 's3:PutObject'];
+  const tableFiles = { '<Work>/results/*dovetail-*.parquet': PUT, 'arn:aws:s3:::reports/*dovetail-*.parquet': PUT };
+  const task = { '<Work>': LIST, '<Work>/jobs/*': READ, '<Work>/scratch/*': WRITE, ...tableFiles };
   const work = { '<Work>': LIST, '<Work>/jobs/*': MANAGE, '<Work>/scratch/*': MANAGE, '<Work>/results/*': MANAGE };
   const driver = { ...work, ...sources, ...bucket('reports', MANAGE) };
   const functions = ['<MapperFunction>', '<ReducerFunction>', '<CoordinatorFunction>'];

@@ -24,10 +24,11 @@ beforeAll(async () => {
   await succeed(synth('app', ['-c', 'sources=data', '-c', 'destinations=reports']));
   await succeed(synth('top-items', ['--app', 'node examples/top-items/incremental.mjs', '-c', 'data=data']));
   await succeed(synth('example', ['--app', 'node examples/workflow.mjs', '-c', 'data=data']));
+  await succeed(synth('job', ['--app', 'node examples/nightly-job/app.mjs', '-c', 'data=data']));
   await box.table('t', generate(500, 1, 'i, i % 7 AS k'));
 });
 
-describe.each(['app', 'example', 'top-items'])('the template of the %s', (folder) => {
+describe.each(['app', 'example', 'top-items', 'job'])('the template of the %s', (folder) => {
   test('passes cfn-lint', async () => {
     const lint = path.join(pythonTools('cfn-lint==1.58.0'), 'cfn-lint');
     // CDK itself writes the needless DependsOn that W3005 reports.
@@ -38,7 +39,7 @@ describe.each(['app', 'example', 'top-items'])('the template of the %s', (folder
     const template = JSON.parse(fs.readFileSync(find(folder, /\.template\.json$/), 'utf8'));
     const spell = (text) => text.replace(/<(\w+)>/g, 'arn:aws:lambda:us-east-1:123456789012:function:$1');
     const errors = definitionsOf(template, spell).map((definition) => validateDefinition(definition).errors);
-    expect(errors).toEqual(folder === 'app' ? [[]] : [[], []]);
+    expect(errors).toEqual({ app: [[]], job: [[], [], []] }[folder] ?? [[], []]);
   });
 });
 

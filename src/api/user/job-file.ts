@@ -10,6 +10,8 @@ import { esbuild, placeOf } from './source.js';
 const PACKAGE = 'dovetail-join';
 const PACKAGES = /(^|[\\/])node_modules[\\/]/;
 
+export type JobBundle = Readonly<{ text: string; sourceMap: string }>;
+
 /** A job file, bundled with its imports. */
 export class JobFile {
   /** The one that this process runs. */
@@ -29,34 +31,13 @@ export class JobFile {
 
   /** The file's imports of this package become `api`, whether or not the package is installed beside it. */
   static async bundle(file: string, api: object): Promise<JobFile> {
-    if (!(await fs.stat(file).catch(() => undefined))?.isFile())
-      throw new QueryError('MISSING_INPUT', `there is no job file ${file}; check the path`);
-    const entry = path.resolve(file);
-    const { outputFiles } = await esbuild()
-      .build({
-        entryPoints: [entry],
-        absWorkingDir: process.cwd(),
-        outfile: 'job.mjs',
-        write: false,
-        bundle: true,
-        platform: 'node',
-        target: 'node20',
-        format: 'esm',
-        sourcemap: 'external',
-        sourcesContent: false,
-        // Bundled CommonJS modules require Node's own, and an ES module has no `require`.
-        banner: { js: "const require = (await import('node:module')).createRequire(import.meta.url);" },
-        footer: { js: BUNDLE_FOOTER },
-        plugins: [provideApi(api), keepLocations],
-        logLevel: 'silent',
-      })
-      .catch((error: unknown) => {
-        throw bundlingError(file, error);
-      });
-    const output = (ending: string) => present(outputFiles.find((each) => each.path.endsWith(ending))).text;
-    const map = JSON.parse(output('.map'));
+    return JobFile.from(await bundleJob(file, api), api);
+  }
+
+  static from({ text, sourceMap }: JobBundle, api: object): JobFile {
+    const map = JSON.parse(sourceMap);
     const own = map.sources.filter((source: string) => !PACKAGES.test(source) && !source.startsWith(`${PACKAGE}:`));
-    return new JobFile(output('.mjs'), new SourceMap(map), new Set(own), api);
+    return new JobFile(text, new SourceMap(map), new Set(own), api);
   }
 
   /** Runs the file's top level, and gives its default export. */
@@ -89,6 +70,35 @@ export class JobFile {
     }
     return undefined;
   }
+}
+
+export async function bundleJob(file: string, api: object): Promise<JobBundle> {
+  if (!(await fs.stat(file).catch(() => undefined))?.isFile())
+    throw new QueryError('MISSING_INPUT', `there is no job file ${file}; check the path`);
+  const entry = path.resolve(file);
+  const { outputFiles } = await esbuild()
+    .build({
+      entryPoints: [entry],
+      absWorkingDir: process.cwd(),
+      outfile: 'job.mjs',
+      write: false,
+      bundle: true,
+      platform: 'node',
+      target: 'node20',
+      format: 'esm',
+      sourcemap: 'external',
+      sourcesContent: false,
+      // Bundled CommonJS modules require Node's own, and an ES module has no `require`.
+      banner: { js: "const require = (await import('node:module')).createRequire(import.meta.url);" },
+      footer: { js: BUNDLE_FOOTER },
+      plugins: [provideApi(api), keepLocations],
+      logLevel: 'silent',
+    })
+    .catch((error: unknown) => {
+      throw bundlingError(file, error);
+    });
+  const output = (ending: string) => present(outputFiles.find((each) => each.path.endsWith(ending))).text;
+  return { text: output('.mjs'), sourceMap: output('.map') };
 }
 
 function provideApi(api: object): Plugin {

@@ -1,0 +1,28 @@
+// What synthesis puts beside a job's handler, and in its environment.
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import type { JobBundle } from '../../src/api/user/job-file.js';
+import { present } from '../../src/common/errors.js';
+import { machine } from '../environment.js';
+
+/** Not `job.json`, which a runtime would load in place of the handler's `job.mjs`. */
+export const PACKAGED_JOB = 'packaged.json';
+
+export type PackagedJob = Readonly<{ name: string; bundle: JobBundle }>;
+
+/** `outputs` is a file that describes the deployment, as `cdk deploy --outputs-file` would. */
+export type Unpacked = PackagedJob & Readonly<{ outputs: string }>;
+
+export async function unpack(): Promise<Unpacked> {
+  const { folder } = machine();
+  await fs.rm(folder, { recursive: true, force: true });
+  await fs.mkdir(folder, { recursive: true });
+  const [outputs, esbuild] = [path.join(folder, 'outputs.json'), path.join(folder, 'esbuild')];
+  const Deployment = present(process.env.DOVETAIL_DEPLOYMENT, 'DOVETAIL_DEPLOYMENT');
+  await fs.writeFile(outputs, JSON.stringify({ stack: { Deployment } }));
+  // esbuild finds what a user's function closes over. An archive may not keep its right to be executed.
+  await fs.copyFile(new URL('esbuild', import.meta.url), esbuild);
+  await fs.chmod(esbuild, 0o755);
+  process.env.ESBUILD_BINARY_PATH = esbuild;
+  return { ...JSON.parse(await fs.readFile(new URL(PACKAGED_JOB, import.meta.url), 'utf8')), outputs };
+}
