@@ -12,6 +12,7 @@ import { handlerCode, jobCode } from './bundle.js';
 import { type Catalogs, catalogsOf, grantCommit, grantLookUp, grantTableFiles, grantWritingFiles } from './catalogs.js';
 import { acknowledge, type HandlerProps, handler } from './handler.js';
 import { type Functions, jobLoop } from './job-loop.js';
+import { DovetailMetrics } from './metrics.js';
 import { networkOf } from './network.js';
 import { type Place, placesOf } from './places.js';
 import { s3Variables } from './s3-variables.js';
@@ -124,6 +125,8 @@ export class Dovetail extends Construct {
   readonly reducer: lambda.IFunction;
   /** Plans, advances and commits the state machine's jobs. */
   readonly coordinator: lambda.IFunction;
+  /** The metrics that its jobs emit, for alarms. */
+  readonly metrics: DovetailMetrics;
   private readonly buckets: Buckets;
   private readonly catalogs: Catalogs;
   private readonly writable: Catalogs;
@@ -158,6 +161,7 @@ export class Dovetail extends Construct {
     for (const worker of [this.mapper, this.reducer]) grantWritingFiles(worker, this.writable);
     this.grantPlanning(this.coordinator);
 
+    this.metrics = new DovetailMetrics(this.workBucket.bucketName);
     this.stateMachine = stateMachine(this, this, workers);
     allow(this.stateMachine, ['s3:GetObject'], [this.workBucket.arnForObjects('scratch/*')]);
     encryptionKey?.grantDecrypt(this.stateMachine);

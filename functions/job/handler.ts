@@ -58,6 +58,7 @@ async function plan({ name, bundle }: Unpacked, session: Session, input: JobInpu
   const { engine } = session;
   const connection = await engine.connect();
   const job = await createJob(connection.newStore(), connection.root, {
+    billedSince: Date.now(),
     ...(await engine.request(frame, destination, { isIncremental: incremental !== undefined })),
     sql: name,
     runner: 'stepfunctions',

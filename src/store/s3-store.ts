@@ -106,6 +106,9 @@ export class S3Store implements ObjectStore {
     } catch (error) {
       if (statusOf(error) === 404) throw new ObjectMissingError(uri);
       if (statusOf(error) === 412 || statusOf(error) === 416) throw new ObjectChangedError(uri);
+      // Whoever may list only a prefix may be refused a key that is not there.
+      if (error instanceof QueryError && error.code === 'NO_ACCESS' && !(await this.isListed(uri).catch(() => true)))
+        throw new ObjectMissingError(uri);
       throw error;
     }
   }

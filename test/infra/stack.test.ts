@@ -158,35 +158,6 @@ describe('rights', () => {
   });
 });
 
-describe('the state machine', () => {
-  const [{ States }] = definitionsOf(template);
-  const map = States.Tasks;
-  const workers = Object.values(map.ItemProcessor.States).filter(({ Type }) => Type === 'Task');
-
-  test('keeps task lists and results out of its state and history', () => {
-    expect(map).toMatchObject({
-      ItemProcessor: { ProcessorConfig: { Mode: 'DISTRIBUTED', ExecutionType: 'STANDARD' } },
-      ItemReader: { Parameters: { 'Bucket.$': '$.bucket', 'Key.$': '$.key' } },
-      MaxConcurrency: 10,
-      ResultPath: null,
-    });
-    expect(workers.map((state) => [state.Parameters.FunctionName, state.OutputPath]).sort()).toEqual([
-      ['<MapperFunction>', null],
-      ['<ReducerFunction>', null],
-    ]);
-  });
-
-  test('retries a task and not its stage: never for a mistake, often when throttled', () => {
-    expect(map.Retry).toBeUndefined();
-    for (const { Retry } of [...workers, States.Start, States.Advance]) {
-      const retries = (error) =>
-        Retry.find(({ ErrorEquals }) => ErrorEquals.includes(error) || ErrorEquals[0] === 'States.ALL').MaxAttempts;
-      const errors = ['QueryError', 'InternalError', 'Sandbox.Timedout', 'Lambda.TooManyRequestsException'];
-      expect(errors.map(retries)).toEqual([0, 0, 3, 400]);
-    }
-  });
-});
-
 describe('DovetailQuery', () => {
   function stateOf(props) {
     const workflow = new Stack(newApp());

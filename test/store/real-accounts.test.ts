@@ -48,6 +48,12 @@ test("S3's own reason for a refusal is passed on", async () => {
   await expect(store.read(uri('old'))).rejects.toThrow(/s3:\/\/bucket\/old is denied: role\/r .* kms:Decrypt/);
 });
 
+test('a refused key that a listing does not show is missing', async () => {
+  const { store } = await open(({ url }) => (url.includes('list-type') ? undefined : [403, 'AccessDenied', '']));
+  await expect(store.read(uri('none'))).rejects.toMatchObject({ name: 'ObjectMissingError' });
+  await expect(store.read(uri('old'))).rejects.toMatchObject({ code: 'NO_ACCESS' });
+});
+
 test.each([{}, { singleFile: true, format: 'csv' }, { format: 'delta' }])(
   'an output %j that cannot be written is refused before there is a job',
   async (options) => {
