@@ -173,7 +173,7 @@ describe('settings', () => {
 test("every command's help has an example, whose flags it takes", () => {
   const help = (...args) => execFileSync(process.execPath, [BIN, ...args, '--help'], { encoding: 'utf8' });
   const commands = [...help().matchAll(/^ {2}(\w+) \[options\]/gm)].map(([, name]) => name);
-  expect(commands).toHaveLength(13);
+  expect(commands).toHaveLength(17);
   for (const command of commands) {
     const [flags, examples] = help(command).split(/^Examples?:/m);
     expect(examples).toContain(`  dovetail ${command} `);

@@ -137,7 +137,7 @@ describe('mistakes', () => {
     ['', 'BAD_QUERY', /empty/],
     ['SELECT 1 FROM t JOIN u ON t.s = u.k', 'BAD_QUERY', /s, which is text.*k, which is a number.*CAST\(s AS BIGINT\)/],
     ['SELECT s::INTEGER FROM t', 'BAD_DATA', /'a'.*column s.*TRY_CAST/],
-    ['DELETE FROM t', 'UNSUPPORTED', /DELETE/],
+    ['DELETE FROM t', 'UNSUPPORTED', /not a Delta or an Iceberg table/],
     ['SELECT 1; SELECT 2', 'UNSUPPORTED', /more than one statement/],
     ["SELECT * FROM read_text('x')", 'UNSUPPORTED', /read_text/],
     ['SELECT * FROM t ASOF JOIN u ON t.k >= u.k', 'UNSUPPORTED', /ASOF JOIN/],
