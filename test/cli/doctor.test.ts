@@ -115,7 +115,7 @@ test('a sound deployment passes, shuffles a join through both workers, and is le
   expect(stdout).not.toMatch(/^(?!ok |$)/m);
   expect(stdout.match(/table .* read s3:\/\/data\/orders\/day=1\/a.csv$/gm)).toHaveLength(4);
   expect(stdout).toMatch(/output: the three functions.*\n.*join with --runner lambda: gave the right answer/);
-  expect(new Set(aws.tasks)).toEqual(new Set(['mapper', 'reducer']));
+  expect(new Set(aws.tasks)).toEqual(new Set(['mapper', 'reducer', 'coordinator']));
   expect(keys()).toEqual(FILES);
 });
 
