@@ -33,6 +33,8 @@ const LASTING = /AccessDenied|^Invalid|^KMS/;
 /** Whether a call failed through no fault of its task. */
 function isOutage(error: unknown): boolean {
   if (!(error instanceof Error) || LASTING.test(error.name)) return false;
+  // A call that outlasts the longest run has had its attempt.
+  if (error.message.includes('requestTimeout')) return false;
   return WAKING.test(error.name) || (statusOf(error) ?? 0) >= 500 || isNetworkFault(error);
 }
 

@@ -92,7 +92,7 @@ test.each([
   [thrown('Task timed out after 900.00 seconds'), { name: 'Sandbox.Timedout' }],
   [{ status: 404, headers: { 'x-amzn-errortype': 'ResourceNotFoundException' } }, { code: 'BAD_OPTION' }],
   [{ status: 403, headers: { 'x-amzn-errortype': 'AccessDeniedException' } }, { code: 'NO_ACCESS' }],
-  [{ status: 500, headers: { 'x-amzn-errortype': 'ServiceException' } }, { name: 'ServiceException' }],
+  [{ status: 502, headers: { 'x-amzn-errortype': 'InvalidZipFileException' } }, { name: 'InvalidZipFileException' }],
 ])('the reply %j is an error, after one call', async (reply, error) => {
   let calls = 0;
   const invoker = await lambda(() => ++calls && reply);

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { QueryError } from '../../src/common/errors.js';
 import { MB } from '../../src/common/numbers.js';
 import { ObjectChangedError } from '../../src/store/object-store.js';
@@ -98,6 +98,8 @@ test('a write has no checksum framing, and a batch delete has Content-MD5', asyn
 });
 
 test('keys that a batch could not delete are retried and then reported, unless they were missing', async () => {
+  vi.stubEnv('AWS_MAX_ATTEMPTS', '4');
+  onTestFinished(() => void vi.unstubAllEnvs());
   const failed = (...codes) => ({
     body: `<DeleteResult>${codes.map((code, i) => `<Error><Key>k${i}</Key><Code>${code}</Code></Error>`).join('')}</DeleteResult>`,
   });
