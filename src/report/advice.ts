@@ -68,8 +68,7 @@ function hidingExpr(condition: Expr): Expr | undefined {
   if (condition.kind !== 'operation' || !/^(=|[<>]=?|IN|BETWEEN)$/.test(condition.op)) return undefined;
   const [subject, ...others] = condition.args.filter((arg) => columnsIn(arg).length > 0);
   if (!subject || others.length > 0) return undefined;
-  const keepsOrder =
-    subject.kind === 'cast' || (subject.kind === 'call' && /^(year|date_trunc|strftime|[+-])$/.test(subject.name));
+  const keepsOrder = subject.kind === 'cast' || (subject.kind === 'call' && /^(strftime|[+-])$/.test(subject.name));
   return keepsOrder && columnsIn(subject).length === 1 ? subject : undefined;
 }
 

@@ -87,7 +87,7 @@ describe('advice', () => {
     ['FROM big JOIN small USING (i)', {}, []],
     ["FROM big WHERE day::VARCHAR = '2030-01-05'", {}, [/^This cast stops pruning.*`day`.*`big`/]],
     ['FROM big WHERE year(day) = 2031', {}, []],
-    ['FROM big WHERE dayofweek(day) = 3', {}, [/^This expression stops pruning/]],
+    ["FROM big WHERE strftime(day, '%Y') = '2031'", {}, [/^This expression stops pruning/]],
     ["FROM big WHERE day = '2030-01-05' AND i % 7 = 0", {}, []],
     ['FROM text', {}, [/^Keep this table as Parquet/]],
     ['FROM big a JOIN big b ON a.k = b.i + 0', { ...SHUFFLED, salt: 'off' }, [/^One task did much.*--salt off/]],
