@@ -24,7 +24,7 @@ export type TaskEvent = Readonly<{
   /** Absent if it is too large, or if Step Functions sends the event. The worker then reads it from the store. */
   assignment?: Assignment;
   slice?: Slice;
-  /** Asks for the plan that needs the least memory and disk. Absent: on every attempt but the first. */
+  /** Asks for the plan that needs the least memory and disk. */
   lowMemory?: boolean;
   /** Whether its sender looks out for a cancellation, and takes a large reply. Step Functions does neither. */
   isWatched?: boolean;

@@ -78,8 +78,8 @@ export class Worker {
       runOnce(limits).catch((error: unknown) =>
         error instanceof FileTooLarge ? runOnce(limits, true) : Promise.reject(error),
       );
-    const isLowMemory = event.lowMemory ?? event.attempt > 1;
-    const [first, fallback] = limitsToTry(workspace.memoryBytes, event.threads ?? machine.threads, isLowMemory);
+    const { threads = machine.threads, lowMemory = false } = event;
+    const [first, fallback] = limitsToTry(workspace.memoryBytes, threads, lowMemory);
     return runWithin(first)
       .catch((error: unknown) => (shortageOf(error) === 'OutOfMemory' ? runWithin(fallback) : Promise.reject(error)))
       .catch((error: unknown) => Promise.reject(explainShortage(error, machine.memoryBytes)));
