@@ -1,6 +1,11 @@
 // The parts of DuckDB's parse tree, as `json_serialize_sql` prints it, that the binder reads.
 
+import type { Expr } from '../plan/expr.js';
 import type { JoinHint } from '../plan/nodes.js';
+import type { Clause } from './bind-expr.js';
+import type { QueryBinder } from './bind-from.js';
+import type { BindContext } from './context.js';
+import type { Relation } from './scope.js';
 
 /** A byte offset into the query. DuckDB prints 2^64 - 1, which arrives as text, where it has none. */
 export type Located = { query_location?: number | string };
@@ -91,6 +96,9 @@ export type ColumnRefAst = Of<'COLUMN_REF', { column_names: string[] }>;
 export type LambdaAst = Of<'LAMBDA', { lhs: ExprAst; expr: ExprAst }>;
 export type OperatorAst = Of<'OPERATOR', { children: ExprAst[] }>;
 
+/** Not the parser's: an expression that binds itself. `children` has any trees that it binds, for walks to find. */
+export type DeferredAst = Of<'DEFERRED', { children: object[]; bind(clause: Clause): Promise<Expr> }>;
+
 export type ExprAst =
   | Of<'CONSTANT', { value: ValueAst }>
   | ColumnRefAst
@@ -107,6 +115,7 @@ export type ExprAst =
   | StarAst
   | SubqueryAst
   | WindowAst
+  | DeferredAst
   | Of<'PARAMETER', { identifier: string }>;
 
 type TableOf<Type extends string, Fields> = Located & {
@@ -136,6 +145,7 @@ export type TableAst =
   | JoinAst
   | TableOf<'TABLE_FUNCTION', { function: FunctionAst; with_ordinality?: string }>
   | TableOf<'EXPRESSION_LIST', { values: ExprAst[][] }>
+  | TableOf<'DEFERRED', { children: object[]; bind(context: BindContext, bindQuery: QueryBinder): Promise<Relation> }>
   | TableOf<'EMPTY' | 'PIVOT' | 'SHOW_REF', unknown>;
 
 export type ModifierAst =

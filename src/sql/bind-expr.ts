@@ -64,8 +64,15 @@ export function bindExprs(asts: readonly ExprAst[], clause: Clause): Promise<Exp
 }
 
 export async function bindExpr(ast: ExprAst, clause: Clause): Promise<Expr> {
+  return (await clause.context.dialect.bindExpr(ast, clause)) ?? bindAsDuckDb(ast, clause);
+}
+
+/** Gives one node DuckDB's meaning. Its operands still have the dialect's. */
+export async function bindAsDuckDb(ast: ExprAst, clause: Clause): Promise<Expr> {
   const { context } = clause;
   switch (ast.class) {
+    case 'DEFERRED':
+      return ast.bind(clause);
     case 'CONSTANT':
       return literal(valueSql(ast.value));
     case 'COLUMN_REF':

@@ -36,8 +36,8 @@ export async function joinRelations(
   const shared = (on.natural ? commonNames(sides) : on.using).map((name) =>
     bySide((side) => usingField(sides[side], name, side)),
   );
-  const equalities = await mapInOrder(shared, (pair) =>
-    typeEqualities(operation('=', pair.left.column, pair.right.column), context),
+  const equalities = await mapInOrder(shared, async (pair) =>
+    typeEqualities(await context.dialect.compare('=', pair.left.column, pair.right.column, context), context),
   );
   const [hint] = SIDES.toReversed().flatMap((side) => {
     const strategy = sides[side].hint;

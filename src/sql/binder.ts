@@ -4,7 +4,7 @@ import { foldName, sameName } from '../common/quote.js';
 import { type Database, DuckError } from '../duckdb/database.js';
 import type { OpenContext, Table, TableOpener } from '../formats/table.js';
 import { estimate } from '../plan/estimate.js';
-import { ColumnMaker, type Expr, operation } from '../plan/expr.js';
+import { ColumnMaker, type Expr } from '../plan/expr.js';
 import { columnsOf, type Fold, type JoinHint, type JoinType, type Plan, type Ref } from '../plan/nodes.js';
 import { optimize } from '../plan/optimize.js';
 import type { SelectAst } from './ast.js';
@@ -15,8 +15,8 @@ import { compileSql, refuseUngrouped } from './compile.js';
 import { compute } from './computed.js';
 import { bindConditions, typeEqualities } from './conditions.js';
 import { type BindContext, refusalIn, scanOf } from './context.js';
+import { DUCKDB } from './dialect.js';
 import { sortKey } from './grouping.js';
-import { parseQuery } from './parse.js';
 import { type Relation, visibleFields } from './scope.js';
 import { unionOf } from './set-operations.js';
 import { Typer } from './typer.js';
@@ -59,6 +59,7 @@ export class Binder {
     const [typer, columns, scan] = [new Typer(database), new ColumnMaker(), (open: TableOpener) => this.scan(open)];
     this.base = {
       database,
+      dialect: DUCKDB,
       typer,
       columns,
       startedAt,
@@ -143,7 +144,9 @@ export class Binder {
     { using = [], natural = false, pairs = [], condition }: JoinOn = {},
   ): Promise<Relation> {
     const equalities = await mapInOrder(pairs, async ([a, b]) => {
-      const equality = operation('=', await this.expr(left, a), await this.expr(right, b));
+      const equality = await asMistake(
+        this.base.dialect.compare('=', await this.expr(left, a), await this.expr(right, b), this.base),
+      );
       return asMistake(this.base.typer.typeOf(equality).then(() => typeEqualities(equality, this.base)));
     });
     const fields = [...left.fields, ...right.fields];
@@ -219,7 +222,7 @@ export class Binder {
 
   /** The text is not the user's as a whole, so a refusal gives no position in it. */
   private async overText<T>(text: string, bind: (ast: SelectAst, context: BindContext) => Promise<T>): Promise<T> {
-    const { ast } = await parseQuery(this.database, text, this.base.folds).catch((error: unknown) => {
+    const { ast } = await this.base.dialect.parse(this.database, text, this.base.folds).catch((error: unknown) => {
       throw error instanceof QueryError
         ? new QueryError(
             error.code,

@@ -8,7 +8,6 @@ import { objectsIn, pathOf, type QueryAst, type TableAst } from './ast.js';
 import { bindQuery } from './bind-select.js';
 import type { BindContext } from './context.js';
 import { GENERATORS } from './generators.js';
-import { parseQuery } from './parse.js';
 import { type Relation, visibleFields } from './scope.js';
 
 /** The tables that a query may name. `find` begins to open one, and also knows those of a catalog. */
@@ -17,7 +16,7 @@ export type Tables = Readonly<{ known: readonly string[]; find(name: string): ((
 /** Binds a whole query. Of the `tables` that it may name, only those that it does name are opened. */
 export async function compileSql(sql: string, tables: Tables, base: BindContext): Promise<Relation> {
   const { database } = base;
-  const { ast, text } = await parseQuery(database, sql, base.folds);
+  const { ast, text } = await base.dialect.parse(database, sql, base.folds);
   const named = tablesNamed(ast, tables);
   const standIns: string[] = [];
   for (const { path, bind } of named) {
@@ -36,11 +35,12 @@ export async function compileSql(sql: string, tables: Tables, base: BindContext)
   for (const standIn of standIns) await database.run(standIn);
   // DuckDB does not know the user's aggregates, so a query with one is checked as a DataFrame's step is.
   const hasFold = [...objectsIn(ast)].some((object) => base.folds.has(String(object.function_name)));
-  const names = hasFold ? [] : await settle(database.columnNames(text));
+  const isJudged = text !== undefined && !hasFold;
+  const names = !isJudged ? [] : await settle(database.columnNames(text));
   const context = { ...base, tables: new Map(named.map(({ path, bind }) => [foldName(path.join('.')), bind])) };
   const bound = await settle(bindQuery(ast, context));
   if (bound instanceof Error || names instanceof Error) throw clearest(bound, names);
-  if (hasFold) refuseUngrouped(bound);
+  if (!isJudged) refuseUngrouped(bound);
   const lost = lostColumn(bound.plan);
   if (lost) throw unsupported(`a subquery's use of "${lost.name}" after GROUP BY`, 'group in a subquery first');
   const fields = visibleFields(bound.fields);

@@ -4,6 +4,7 @@ import type { Table, TableOpener } from '../formats/table.js';
 import { type ColumnMaker, columnsIn, type Expr } from '../plan/expr.js';
 import type { Fold, Plan, Ref, Scan } from '../plan/nodes.js';
 import type { Located } from './ast.js';
+import type { Dialect } from './dialect.js';
 import { positionAfter } from './position.js';
 import type { Relation } from './scope.js';
 import type { Typer } from './typer.js';
@@ -11,6 +12,7 @@ import type { Typer } from './typer.js';
 /** What every part of binding one piece of SQL shares. */
 export type BindContext = Readonly<{
   database: Database;
+  dialect: Dialect;
   typer: Typer;
   columns: ColumnMaker;
   /** The value of `now()`. */

@@ -25,7 +25,9 @@ export async function expandSelectList(
 ): Promise<Item[]> {
   const items: Item[] = [];
   for (const ast of list) {
-    if (ast.class === 'STAR' && !ast.columns) items.push(...expandStar(ast, fields));
+    const own = await context.dialect.selectItems(ast, fields, context);
+    if (own) items.push(...own);
+    else if (ast.class === 'STAR' && !ast.columns) items.push(...expandStar(ast, fields));
     else items.push(written(ast, ast.alias || columnName(ast, fields) || (await defaultName(context.database, ast))));
   }
   return items;

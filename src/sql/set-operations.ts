@@ -1,7 +1,7 @@
 import { present, QueryError } from '../common/errors.js';
 import { mapInOrder, uniqueBy } from '../common/lists.js';
 import { foldName, sameName } from '../common/quote.js';
-import { type Column, call, cast, type Expr, exprSql, literal, operation, typedNull } from '../plan/expr.js';
+import { type Column, call, type Expr, exprSql, literal, operation, typedNull } from '../plan/expr.js';
 import { type AggregateCall, filter, type Plan } from '../plan/nodes.js';
 import type { QueryAst, SetOperationAst } from './ast.js';
 import type { QueryBinder } from './bind-from.js';
@@ -29,12 +29,15 @@ async function align(relations: readonly Relation[], byName: boolean, context: B
     names.map((name, i) => (byName ? fields.find((field) => sameName(field.name, name)) : fields[i])?.column),
   );
   const types = await mapInOrder(names, (_, i) =>
-    context.typer.unionType(picked.flatMap((columns) => columns[i]?.type ?? [])),
+    context.dialect.commonType(
+      picked.flatMap((columns) => columns[i]?.type ?? []),
+      context,
+    ),
   );
-  const inputs = await mapInOrder(relations, ({ plan }, r) => {
-    const exprs = types.map((type, i) => {
+  const inputs = await mapInOrder(relations, async ({ plan }, r) => {
+    const exprs = await mapInOrder(types, async (type, i) => {
       const column = picked[r]?.[i];
-      return column ? (column.type === type ? column : cast(column, type)) : typedNull(type);
+      return column ? (column.type === type ? column : context.dialect.widen(column, type, context)) : typedNull(type);
     });
     return compute(plan, exprs, context, names);
   });

@@ -130,8 +130,9 @@ export class Subqueries {
   }
 
   private comparisons({ ast }: Subquery, operands: readonly Expr[], { columns }: Rows): Promise<Expr[]> {
-    return mapInOrder(operands, (operand, i) =>
-      typeEqualities(operation(comparisonOf(ast), operand, present(columns[i])), this.context),
+    const { context } = this;
+    return mapInOrder(operands, async (operand, i) =>
+      typeEqualities(await context.dialect.compare(comparisonOf(ast), operand, present(columns[i]), context), context),
     );
   }
 

@@ -1,0 +1,36 @@
+import type { Database } from '../duckdb/database.js';
+import { type Comparison, cast, type Expr, operation } from '../plan/expr.js';
+import type { ExprAst, QueryAst } from './ast.js';
+import type { Clause } from './bind-expr.js';
+import type { BindContext } from './context.js';
+import { parseQuery } from './parse.js';
+import type { Field } from './scope.js';
+import type { Item } from './select-list.js';
+
+/** What SQL text means. The binder builds the plan, and asks the dialect wherever engines differ. */
+export type Dialect = Readonly<{
+  /**
+   * Parses one query. `own` has the names of the user's aggregates. If there is a `text`, DuckDB judges that and names
+   * its columns; if not, the binder's own checks and names are all that there is.
+   */
+  parse(database: Database, sql: string, own: ReadonlyMap<string, unknown>): Promise<{ ast: QueryAst; text?: string }>;
+  /** What an expression means. Undefined leaves it to the binder, which gives it DuckDB's meaning. */
+  bindExpr(ast: ExprAst, clause: Clause): Promise<Expr | undefined>;
+  /** The columns that one entry of a select list gives. Undefined leaves them to the binder. */
+  selectItems(ast: ExprAst, fields: readonly Field[], context: BindContext): Promise<Item[] | undefined>;
+  /** A comparison that the binder writes itself, for USING, IN or ANY. */
+  compare(op: Comparison, left: Expr, right: Expr, context: BindContext): Promise<Expr>;
+  /** The type of a set operation's column. */
+  commonType(types: readonly string[], context: BindContext): Promise<string>;
+  /** A value as the type that `commonType` gave. */
+  widen(expr: Expr, type: string, context: BindContext): Promise<Expr>;
+}>;
+
+export const DUCKDB: Dialect = {
+  parse: parseQuery,
+  bindExpr: async () => undefined,
+  selectItems: async () => undefined,
+  compare: async (op, left, right) => operation(op, left, right),
+  commonType: (types, { typer }) => typer.unionType(types),
+  widen: async (expr, type) => cast(expr, type),
+};
