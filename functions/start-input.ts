@@ -1,5 +1,6 @@
 import * as z from 'zod/mini';
 import { checkCatalog } from '../src/catalogs/address.js';
+import { DIALECTS } from '../src/common/dialects.js';
 import { QueryError } from '../src/common/errors.js';
 import { parseSize } from '../src/common/numbers.js';
 import { type Destination, destinationAt, FILE_FORMATS, MODES, parseWriteOptions } from '../src/formats/destination.js';
@@ -67,6 +68,7 @@ export const runOptions = z.strictObject({
   ),
   settings: z.optional(
     z.strictObject({
+      dialect: z.optional(z.enum(DIALECTS)),
       join: z.optional(z.enum(JOIN_CHOICES)),
       partitions: z.optional(count(1).check(z.lte(MAX_PARTITIONS))),
       splitSize: size,

@@ -51,6 +51,7 @@ type Output = Readonly<{
   buckets?: Readonly<{ columns: readonly string[]; count: number }>;
 }>;
 type Settings = Readonly<{
+  dialect?: string;
   join?: string;
   partitions?: number;
   splitSize?: number | string;
@@ -86,7 +87,7 @@ export interface RunProps extends Omit<sfn.TaskStateBaseProps, 'integrationPatte
    */
   readonly incremental?: Incremental;
   /**
-   * The values of the flags of these names, such as `--split-size` and `--max-cost`.
+   * The values of the flags of these names, such as `--dialect`, `--split-size` and `--max-cost`.
    * @default - chosen from the data
    */
   readonly settings?: Settings;

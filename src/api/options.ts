@@ -5,8 +5,10 @@ import type { Schema } from './types.js';
 /** Bytes, or text such as `500KB` or `2GB`. */
 export type Size = number | string;
 
-/** These mean what the command's flags of the same names do. None changes a query's rows. */
+/** These mean what the command's flags of the same names do. Only `dialect` changes a query's rows. */
 export type SessionOptions = Readonly<{
+  /** Whose meaning SQL text, the functions and the methods of a Column have. @default 'duckdb' */
+  dialect?: 'duckdb' | 'spark';
   /** A folder or `s3://` prefix for job state, shuffle data and caches. @default '.dovetail' */
   store?: string;
   endpoint?: string;

@@ -1,4 +1,5 @@
 import { checkCatalog } from '../catalogs/address.js';
+import { DIALECTS } from '../common/dialects.js';
 import { QueryError } from '../common/errors.js';
 import { formatBytes, MB, parseSize } from '../common/numbers.js';
 import {
@@ -43,6 +44,7 @@ const CHECKS: { [K in keyof Required<SessionOptions>]: Check<SessionSettings[K]>
   outputs: someText,
   workers: count,
   workerMemory: size(256 * MB),
+  dialect: (what, value) => oneOf(what, value, DIALECTS),
   join: (what, value) => oneOf(what, value, JOIN_CHOICES),
   partitions: count,
   splitSize: size(1),

@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { DIALECTS } from '../common/dialects.js';
 import { MB, parseSize } from '../common/numbers.js';
 import { FILE_FORMATS, type FileFormat, MODES, type Mode } from '../formats/destination.js';
 import { TABLE_FORMATS, type TableFormat } from '../formats/read-options.js';
@@ -166,6 +167,11 @@ export function withTableFlags(command: Command): Command {
 
 export function withJobFlags(command: Command): Command {
   withTableFlags(command)
+    .addOption(
+      new Option('--dialect <dialect>', "whose meaning SQL and a job's functions have (default: duckdb)").choices(
+        DIALECTS,
+      ),
+    )
     .option('--out <uri>', 'write the result to this folder or table instead of printing it')
     .option('--out-table <db.table>', 'write it to this table of the catalog')
     .addOption(

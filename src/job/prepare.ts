@@ -19,6 +19,7 @@ import type { Query } from '../plan/nodes.js';
 import { optimize } from '../plan/optimize.js';
 import { shareEqualSubplans } from '../plan/share-subplans.js';
 import { Binder, type View } from '../sql/binder.js';
+import { loadDialect } from '../sql/dialect.js';
 import { visibleFields } from '../sql/scope.js';
 import { parseStatement } from '../sql/statements/parse.js';
 import type { Settings } from '../stages/settings.js';
@@ -154,7 +155,7 @@ export function prepareQuery(
 /** The names and types of a query's result. */
 export function describeQuery(
   store: CountingStore,
-  request: Pick<QueryRequest, 'view' | 'code' | 'catalog'>,
+  request: Pick<QueryRequest, 'view' | 'code' | 'catalog' | 'settings'>,
 ): Promise<{ name: string; type: string }[]> {
   return withQuery(
     store,
@@ -217,9 +218,10 @@ function withQuery<T>(
 ): Promise<T> {
   return Database.temporary(async (database) => {
     const [context, folds] = [openContext(store, database, request), await request.code?.declare(database)];
+    const dialect = await loadDialect(request.settings?.dialect, request.code?.names);
     const opened = new Map<TableOpener, Promise<Table>>();
     for (let depth = first; ; ) {
-      const binder = new Binder({ ...context, depth }, opened, now.toISOString(), folds);
+      const binder = new Binder({ ...context, depth }, opened, now.toISOString(), folds, dialect);
       const outcome = await bind(request.view, binder)
         .then((query) => work(query, binder))
         .then(

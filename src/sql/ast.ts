@@ -48,6 +48,8 @@ export type FunctionAst = Of<
     order_bys: { orders: OrderAst[] };
     distinct: boolean;
     export_state: boolean;
+    /** Only Spark's parser sets it. */
+    ignore_nulls?: boolean;
   }
 >;
 
@@ -136,6 +138,8 @@ export type JoinAst = TableOf<
     join_type: string;
     ref_type: string;
     using_columns: string[];
+    /** Whether the right side may use the left's columns. In DuckDB it always may. */
+    is_lateral?: boolean;
   }
 >;
 

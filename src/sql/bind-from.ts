@@ -1,5 +1,5 @@
 import { present } from '../common/errors.js';
-import { distinctNames, foldName } from '../common/quote.js';
+import { foldName } from '../common/quote.js';
 import { pathOf, type QueryAst, type TableAst } from './ast.js';
 import type { BindContext } from './context.js';
 import { bindGenerator, bindValues } from './generators.js';
@@ -16,12 +16,12 @@ export async function bindFrom(ast: TableAst, context: BindContext, bindQuery: Q
     case 'BASE_TABLE': {
       const bind = context.tables.get(foldName(pathOf(ast).join('.')));
       if (!bind) throw context.refuse(`the table ${ast.table_name} inside an expression`, ast, 'join it instead');
-      const relation = rename(await bind(), ast, ast.table_name);
+      const relation = rename(await bind(), ast, ast.table_name, context);
       const schema = ast.alias ? '' : ast.schema_name;
       return schema ? { ...relation, fields: relation.fields.map((field) => ({ ...field, schema })) } : relation;
     }
     case 'SUBQUERY':
-      return rename(await bindQuery(ast.subquery.node, context), ast, 'unnamed_subquery');
+      return rename(await bindQuery(ast.subquery.node, context), ast, 'unnamed_subquery', context);
     case 'JOIN':
       return bindJoin(ast, context, bindQuery);
     case 'TABLE_FUNCTION':
@@ -29,12 +29,13 @@ export async function bindFrom(ast: TableAst, context: BindContext, bindQuery: Q
         await bindGenerator(ast.function, ast.with_ordinality === 'WITH_ORDINALITY', context),
         ast,
         ast.function.function_name,
+        context,
       );
     case 'EXPRESSION_LIST':
-      return rename(await bindValues(ast.values, context), ast, 'valueslist');
+      return rename(await bindValues(ast.values, context), ast, 'valueslist', context);
     case 'DEFERRED': {
       const relation = await ast.bind(context, bindQuery);
-      return ast.alias ? rename(relation, ast, ast.alias) : relation;
+      return ast.alias ? rename(relation, ast, ast.alias, context) : relation;
     }
     case 'PIVOT':
       throw context.refuse('PIVOT or UNPIVOT', ast, 'use aggregates with FILTER');
@@ -44,9 +45,12 @@ export async function bindFrom(ast: TableAst, context: BindContext, bindQuery: Q
 }
 
 /** Applies `AS alias(a, b)`. */
-function rename(relation: Relation, ast: TableAst, fallback: string): Relation {
+function rename(relation: Relation, ast: TableAst, fallback: string, { dialect }: BindContext): Relation {
   const visible = visibleFields(relation.fields);
-  const names = distinctNames(visible.map((field, i) => ast.column_name_alias?.[i] ?? field.name));
+  const names = dialect.aliasColumns(
+    visible.map(({ name }) => name),
+    ast.column_name_alias,
+  );
   const fields = visible.map(({ column }, i) => ({
     name: present(names[i]),
     table: ast.alias || fallback,

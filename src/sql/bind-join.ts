@@ -54,8 +54,28 @@ export async function joinRelations(
   };
   const isLateral = freeColumns(right.plan).some((column) => usesOnly(column, columnsOf(left.plan)));
   const plan = isLateral ? joinLaterally(join, right, on.at ?? {}, context) : join;
-  if (type === 'semi' || type === 'anti') return { plan, fields: left.fields };
-  return mergeShared(plan, type, [...left.fields, ...right.fields], shared, context);
+  const isFilter = type === 'semi' || type === 'anti';
+  if (isFilter && !context.dialect.putsUsingFirst) return { plan, fields: left.fields };
+  const joined = await mergeShared(
+    plan,
+    type,
+    isFilter ? left.fields : [...left.fields, ...right.fields],
+    shared,
+    context,
+  );
+  return context.dialect.putsUsingFirst ? withSharedFirst(joined, left.fields, shared) : joined;
+}
+
+/** A USING column stands where its first part does, so it is made a part of itself, ahead of all others. */
+function withSharedFirst(
+  { plan, fields }: Relation,
+  left: readonly Field[],
+  shared: readonly BySide<Field>[],
+): Relation {
+  const merged = shared.flatMap(
+    (pair) => fields[left.findIndex((field) => (field.merged ?? field) === pair.left)]?.merged ?? [],
+  );
+  return { plan, fields: [...merged, ...fields] };
 }
 
 /** A right side that uses the left's columns. */

@@ -15,7 +15,7 @@ import { compileSql, refuseUngrouped } from './compile.js';
 import { compute } from './computed.js';
 import { bindConditions, typeEqualities } from './conditions.js';
 import { type BindContext, refusalIn, scanOf } from './context.js';
-import { DUCKDB } from './dialect.js';
+import { type Dialect, DUCKDB } from './dialect.js';
 import { sortKey } from './grouping.js';
 import { type Relation, visibleFields } from './scope.js';
 import { unionOf } from './set-operations.js';
@@ -53,13 +53,14 @@ export class Binder {
     private readonly opened: Map<TableOpener, Promise<Table>>,
     startedAt: string,
     folds: ReadonlyMap<string, Fold> = new Map(),
+    readonly dialect: Dialect = DUCKDB,
   ) {
     const { database } = context;
     this.database = database;
     const [typer, columns, scan] = [new Typer(database), new ColumnMaker(), (open: TableOpener) => this.scan(open)];
     this.base = {
       database,
-      dialect: DUCKDB,
+      dialect,
       typer,
       columns,
       startedAt,
@@ -222,7 +223,7 @@ export class Binder {
 
   /** The text is not the user's as a whole, so a refusal gives no position in it. */
   private async overText<T>(text: string, bind: (ast: SelectAst, context: BindContext) => Promise<T>): Promise<T> {
-    const { ast } = await this.base.dialect.parse(this.database, text, this.base.folds).catch((error: unknown) => {
+    const { ast } = await this.dialect.parse(this.database, text, this.base.folds, true).catch((error: unknown) => {
       throw error instanceof QueryError
         ? new QueryError(
             error.code,

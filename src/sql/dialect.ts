@@ -1,3 +1,5 @@
+import type { DialectName } from '../common/dialects.js';
+import { distinctNames } from '../common/quote.js';
 import type { Database } from '../duckdb/database.js';
 import { type Comparison, cast, type Expr, operation } from '../plan/expr.js';
 import type { ExprAst, QueryAst } from './ast.js';
@@ -9,11 +11,18 @@ import type { Item } from './select-list.js';
 
 /** What SQL text means. The binder builds the plan, and asks the dialect wherever engines differ. */
 export type Dialect = Readonly<{
+  name: DialectName;
   /**
    * Parses one query. `own` has the names of the user's aggregates. If there is a `text`, DuckDB judges that and names
-   * its columns; if not, the binder's own checks and names are all that there is.
+   * its columns; if not, the binder's own checks and names are all that there is. Text that `isGenerated` was
+   * written by Dovetail, around the user's.
    */
-  parse(database: Database, sql: string, own: ReadonlyMap<string, unknown>): Promise<{ ast: QueryAst; text?: string }>;
+  parse(
+    database: Database,
+    sql: string,
+    own: ReadonlyMap<string, unknown>,
+    isGenerated?: boolean,
+  ): Promise<{ ast: QueryAst; text?: string }>;
   /** What an expression means. Undefined leaves it to the binder, which gives it DuckDB's meaning. */
   bindExpr(ast: ExprAst, clause: Clause): Promise<Expr | undefined>;
   /** The columns that one entry of a select list gives. Undefined leaves them to the binder. */
@@ -24,13 +33,28 @@ export type Dialect = Readonly<{
   commonType(types: readonly string[], context: BindContext): Promise<string>;
   /** A value as the type that `commonType` gave. */
   widen(expr: Expr, type: string, context: BindContext): Promise<Expr>;
+  /** The names of a table's columns in FROM, given their own and any in `AS t(a, b)`. */
+  aliasColumns(names: readonly string[], aliases?: readonly string[]): readonly string[];
+  /** Whether `(a, b) NOT IN (subquery)` compares column by column, so that a null in one need not make it unknown. */
+  comparesRowsByColumn: boolean;
+  /** Whether the columns of USING come first in `*`. */
+  putsUsingFirst: boolean;
 }>;
 
 export const DUCKDB: Dialect = {
+  name: 'duckdb',
   parse: parseQuery,
   bindExpr: async () => undefined,
   selectItems: async () => undefined,
   compare: async (op, left, right) => operation(op, left, right),
   commonType: (types, { typer }) => typer.unionType(types),
   widen: async (expr, type) => cast(expr, type),
+  aliasColumns: (names, aliases) => distinctNames(names.map((name, i) => aliases?.[i] ?? name)),
+  comparesRowsByColumn: false,
+  putsUsingFirst: false,
 };
+
+/** Spark's is loaded only when it is asked for, since it is large. */
+export async function loadDialect(name: DialectName = 'duckdb', userFunctions?: readonly string[]): Promise<Dialect> {
+  return name === 'spark' ? (await import('./spark/dialect.js')).sparkDialect(userFunctions) : DUCKDB;
+}

@@ -26,7 +26,7 @@ export async function bindJoin(ast: JoinAst, context: BindContext, bindQuery: Qu
     throw context.refuse(`${ast.ref_type} JOIN`, ast);
   const left = await bindFrom(ast.left, context, bindQuery);
   const lateral = within(context, (names) => lookUp(names, { context, fields: left.fields }));
-  const right = await bindFrom(ast.right, lateral, bindQuery);
+  const right = await bindFrom(ast.right, ast.is_lateral === false ? context : lateral, bindQuery);
   const subqueries = new Subqueries(context, bindQuery);
   const subquery: Clause['subquery'] = (query, clause) => subqueries.bind(query, clause);
   const written = await bindConditions(ast.condition, { context, fields: [...left.fields, ...right.fields], subquery });

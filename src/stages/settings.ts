@@ -1,8 +1,12 @@
+import type { DialectName } from '../common/dialects.js';
+
 export const JOIN_CHOICES = ['auto', 'broadcast', 'hash', 'merge'] as const;
 export const SWITCH_CHOICES = ['auto', 'on', 'off'] as const;
 
-/** What decides how a job is cut into stages and tasks. None of it changes the rows. */
+/** What decides how a job is cut into stages and tasks. Only the dialect changes the rows. */
 export type Settings = Readonly<{
+  /** Absent: `duckdb`. */
+  dialect?: DialectName;
   join: (typeof JOIN_CHOICES)[number];
   /** Absent: from the size of the data. */
   partitions?: number;
@@ -42,6 +46,7 @@ export type Workers = Pick<
 export type Tuning = Partial<Omit<Settings, keyof Workers>>;
 
 export const TUNING_KEYS = [
+  'dialect',
   'join',
   'partitions',
   'splitSize',
@@ -59,6 +64,7 @@ export function withDefaults(tuning: Tuning, given: Workers): Settings {
   // A hash table takes about twice the bytes of its rows, and one task may hold several.
   const { broadcastLimit = Math.floor(workerMemory / 12) } = tuning;
   return {
+    dialect: tuning.dialect,
     join,
     partitions,
     splitSize,

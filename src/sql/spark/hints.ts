@@ -8,7 +8,7 @@ import { isWord, nameOf, type Token, tokenize } from './tokens.js';
 type Hint = Readonly<{ name: string; strategy: JoinHint['strategy']; tables: string[] }>;
 type Fail = (problem: string, wayOut: string) => QueryError;
 
-const STRATEGIES: ReadonlyMap<string, JoinHint['strategy']> = new Map([
+export const STRATEGIES: ReadonlyMap<string, JoinHint['strategy']> = new Map([
   ['BROADCAST', 'broadcast'],
   ['BROADCASTJOIN', 'broadcast'],
   ['MAPJOIN', 'broadcast'],

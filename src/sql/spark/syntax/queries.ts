@@ -1,0 +1,115 @@
+// WITH, set operations, and what orders and cuts their rows.
+import { sameName } from '../../../common/quote.js';
+import { objectsIn, pathOf, type QueryAst, type TableAst } from '../../ast.js';
+import { rowCount, sortKeyOf } from './bind/clauses.js';
+import { distributed } from './bind/distribute.js';
+import type { Cursor } from './cursor.js';
+import { parseExpr, parseExprs } from './expressions.js';
+import { order, selectFrom, subqueryTable } from './nodes.js';
+import { parseSelect } from './select.js';
+import { parseFrom, parseNames, parseTableName, parseValues } from './tables.js';
+import { parseOrders, parseWindowClause } from './windows.js';
+
+const STARTS = new Set(['SELECT', 'WITH', 'VALUES', 'FROM', 'TABLE']);
+const GOES_ON = new Set(') UNION INTERSECT EXCEPT MINUS ORDER SORT CLUSTER DISTRIBUTE LIMIT OFFSET'.split(' '));
+
+/** Whether a query in brackets lies `ahead`, and not an expression or a join that merely starts with one. */
+export function seesQuery(cursor: Cursor, ahead = 0): boolean {
+  if (cursor.key(ahead) !== '(') return false;
+  let inner = ahead + 1;
+  for (; cursor.key(inner) === '('; inner++) if (!GOES_ON.has(cursor.key(cursor.afterBrackets(inner)))) return false;
+  return STARTS.has(cursor.key(inner)) && ![')', ',', '.'].includes(cursor.key(inner + 1));
+}
+
+const enclosed = (query: QueryAst) => selectFrom(subqueryTable(query));
+
+export function parseQuery(cursor: Cursor): QueryAst {
+  const ctes = cursor.take('WITH') ? parseCtes(cursor) : [];
+  const body = parseOrganization(cursor, parseUnion(cursor));
+  if (cursor.sees('|>')) throw cursor.refuse('the pipe syntax |>', 'write each step as a CTE');
+  if (ctes.length === 0) return body;
+  return { ...(body.cte_map.map.length > 0 ? enclosed(body) : body), cte_map: { map: ctes } };
+}
+
+function parseCtes(cursor: Cursor): QueryAst['cte_map']['map'] {
+  const isRecursive = cursor.key(1) !== 'AS' && cursor.take('RECURSIVE');
+  const keys: string[] = [];
+  return cursor.list(() => {
+    const at = cursor.here;
+    const key = cursor.name();
+    if (keys.some((other) => sameName(other, key))) throw cursor.mistake(`WITH defines "${key}" twice`, at);
+    keys.push(key);
+    const aliases = cursor.sees('(') && !seesQuery(cursor) ? parseNames(cursor) : [];
+    if (cursor.sees('MAX', 'RECURSION')) throw cursor.refuse('MAX RECURSION LEVEL', 'leave it out');
+    cursor.take('AS');
+    const query = cursor.inBrackets(() => parseQuery(cursor));
+    if (isRecursive && reads(query, key)) {
+      if (
+        query.type !== 'SET_OPERATION_NODE' ||
+        query.setop_type !== 'UNION' ||
+        !query.setop_all ||
+        reads(query.left, key)
+      )
+        throw cursor.mistake(`the recursive "${key}" must be its first rows, UNION ALL, and a step that reads it`, at);
+      const { left, right, modifiers, cte_map } = query;
+      const parts = { cte_name: key, union_all: true, left, right, aliases, key_targets: [] };
+      return { key, value: { aliases, query: { node: { type: 'RECURSIVE_CTE_NODE', modifiers, cte_map, ...parts } } } };
+    }
+    // A table's alias checks the number of names.
+    const node = aliases.length > 0 ? selectFrom({ ...subqueryTable(query), column_name_alias: aliases }) : query;
+    return { key, value: { aliases: [], query: { node } } };
+  });
+}
+
+function reads(query: QueryAst, name: string): boolean {
+  return ([...objectsIn(query)] as TableAst[]).some(
+    (table) => table.type === 'BASE_TABLE' && sameName(pathOf(table).join('.'), name),
+  );
+}
+
+function parseUnion(cursor: Cursor): QueryAst {
+  return setOperations(cursor, ['UNION', 'EXCEPT', 'MINUS'], () =>
+    setOperations(cursor, ['INTERSECT'], () => parseOperand(cursor)),
+  );
+}
+
+function setOperations(cursor: Cursor, words: string[], operand: () => QueryAst): QueryAst {
+  let left = operand();
+  for (let word = cursor.takeOneOf(...words); word; word = cursor.takeOneOf(...words)) {
+    const parts = {
+      setop_type: word === 'MINUS' ? 'EXCEPT' : word,
+      setop_all: cursor.takeOneOf('ALL', 'DISTINCT') === 'ALL',
+    };
+    left = { type: 'SET_OPERATION_NODE', modifiers: [], cte_map: { map: [] }, ...parts, left, right: operand() };
+  }
+  return left;
+}
+
+function parseOperand(cursor: Cursor): QueryAst {
+  if (cursor.sees('(')) return cursor.inBrackets(() => parseQuery(cursor));
+  if (cursor.sees('SELECT')) return parseSelect(cursor);
+  if (cursor.sees('VALUES')) return selectFrom(parseValues(cursor));
+  if (cursor.take('TABLE')) return selectFrom(parseTableName(cursor));
+  if (!cursor.take('FROM')) throw cursor.unexpected('SELECT');
+  const from = parseFrom(cursor);
+  return cursor.sees('SELECT') ? parseSelect(cursor, from) : selectFrom(from);
+}
+
+const ORGANIZES = new Set(['ORDER', 'SORT', 'CLUSTER', 'DISTRIBUTE', 'WINDOW', 'LIMIT', 'OFFSET']);
+
+function parseOrganization(cursor: Cursor, body: QueryAst): QueryAst {
+  if (!ORGANIZES.has(cursor.key())) return body;
+  let query = body.modifiers.some(({ type }) => type !== 'DISTINCT_MODIFIER') ? enclosed(body) : body;
+  const isClustered = cursor.take('CLUSTER', 'BY');
+  const keys = isClustered || cursor.take('DISTRIBUTE', 'BY') ? parseExprs(cursor) : undefined;
+  // A total order is also one within each partition.
+  const isSorted = !isClustered && (cursor.take('SORT', 'BY') || (!keys && cursor.take('ORDER', 'BY')));
+  const orders = isSorted ? parseOrders(cursor) : [];
+  if (keys) query = selectFrom(distributed(query, keys, isClustered ? keys.map((key) => order(key)) : orders));
+  else if (isSorted) query.modifiers.push({ type: 'ORDER_MODIFIER', orders: orders.map(sortKeyOf) });
+  parseWindowClause(cursor)?.(query);
+  const limit = cursor.take('LIMIT') && !cursor.take('ALL') ? rowCount('LIMIT', parseExpr(cursor)) : null;
+  const offset = cursor.take('OFFSET') ? rowCount('OFFSET', parseExpr(cursor)) : null;
+  if (limit || offset) query.modifiers.push({ type: 'LIMIT_MODIFIER', limit, offset });
+  return query;
+}
