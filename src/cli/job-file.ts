@@ -36,7 +36,8 @@ export async function withJobFile(
     const howToAdd = (name: string) => `add --table ${name}=PATH`;
     const frame = await buildJob(file, jobFile, { session, sources, args, howToAdd });
     if (frame instanceof DataFrame) {
-      const request = await engine.request(frame, options.destination, mayRun ? {} : undefined);
+      const running = { isIncremental: options.incremental !== undefined };
+      const request = await engine.request(frame, options.destination, mayRun ? running : undefined);
       const incremental = withSource(options.incremental, sources);
       await use({ ...request, ...options, incremental, sql: file, takeFolders: () => engine.handOver() });
     } else if (frame !== undefined || options.destination || options.incremental || !mayRun) {

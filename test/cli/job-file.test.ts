@@ -149,3 +149,15 @@ test.each([
     stderr: expect.stringMatching(message),
   });
 });
+
+test('an incremental run reads its batch through a cache, and not the whole table', async () => {
+  const job = `${IMPORTS} export default defineJob(({ table }) => table('e').union(table('e').cache()));`;
+  const flags = '--table e=arriving --incremental e --checkpoint checkpoint --out twice'.split(' ');
+  for (const n of [1, 2]) {
+    box.write(`arriving/${n}.csv`, `n\n${n}\n`);
+    const { code, stderr } = await box.cli(['run', box.write('twice.ts', job), ...flags]);
+    expect(code, stderr).toBe(0);
+  }
+  const { rows } = await box.expected(`FROM '${box.path('twice')}/*.parquet' ORDER BY n`);
+  expect(rows.flat()).toEqual(['1', '1', '2', '2']);
+});
