@@ -4,6 +4,7 @@ import * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import * as tasks from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import { Construct } from 'constructs';
 import { JOB_TIMED_OUT } from '../src/common/job-time-out.js';
+import { NO_ROOM, stateErrors, WAKING } from '../src/common/lambda-refusals.js';
 import { VERSION } from '../src/common/version.js';
 import { acknowledge } from './handler.js';
 import { type RunProps, runState } from './run-state.js';
@@ -34,9 +35,7 @@ export class DovetailJob extends tasks.StepFunctionsStartExecution {
 
 /** Only calls that never began are repeated, since a job's own actions may not be safe to repeat. */
 const NOT_BEGUN: sfn.RetryProps = {
-  errors: ['TooManyRequests', 'CodeArtifactUserPending', 'ResourceNotReady', 'ResourceConflict'].map(
-    (name) => `Lambda.${name}Exception`,
-  ),
+  errors: stateErrors([...NO_ROOM, ...WAKING]),
   maxAttempts: 400,
   interval: Duration.seconds(1),
   maxDelay: Duration.seconds(30),

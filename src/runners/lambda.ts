@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { messageOf, OUTAGE, systemCode, unpackError } from '../common/errors.js';
+import { WAKING } from '../common/lambda-refusals.js';
 import type { FunctionName, Invoker } from '../job/invoker.js';
 import { isNetworkFault, Pace, patienceMs } from '../store/patience.js';
 import { statusOf } from '../store/s3-errors.js';
@@ -25,8 +26,6 @@ const MAX_PAUSE_MS = 5000;
 const isThrottle = (error: unknown) =>
   error instanceof Error && /TooManyRequests|Throttl|ENILimitReached/.test(error.name);
 
-/** A function that has been idle for weeks, or is being updated, refuses calls until it is ready. */
-const WAKING = /^(CodeArtifactUserPending|ResourceNotReady|ResourceConflict)/;
 /** Lambda gives these a 502, though they are faults of the function's settings. */
 const LASTING = /AccessDenied|^Invalid|^KMS/;
 
@@ -35,7 +34,8 @@ function isOutage(error: unknown): boolean {
   if (!(error instanceof Error) || LASTING.test(error.name)) return false;
   // A call that outlasts the longest run has had its attempt.
   if (error.message.includes('requestTimeout')) return false;
-  return WAKING.test(error.name) || (statusOf(error) ?? 0) >= 500 || isNetworkFault(error);
+  const isWaking = WAKING.some((name) => error.name.startsWith(name));
+  return isWaking || (statusOf(error) ?? 0) >= 500 || isNetworkFault(error);
 }
 
 /** Calls the deployed functions. It waits out throttling and outages, with fewer calls at once meanwhile. */

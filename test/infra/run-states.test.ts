@@ -75,8 +75,12 @@ describe('DovetailJob', () => {
     const retried = steps.States['Call the job file'].Retry.flatMap(({ ErrorEquals }) => ErrorEquals);
     expect(retried).toEqual([
       'Lambda.TooManyRequestsException',
+      'Lambda.EC2ThrottledException',
+      'Lambda.ENILimitReachedException',
       'Lambda.CodeArtifactUserPendingException',
+      'Lambda.CodeArtifactUserDeletedException',
       'Lambda.ResourceNotReadyException',
+      'Lambda.ENINotReadyException',
       'Lambda.ResourceConflictException',
     ]);
   });

@@ -163,6 +163,7 @@ describe('a Lambda call', () => {
   const WAKING = [
     [409, 'CodeArtifactUserPendingException'],
     [502, 'ResourceNotReadyException'],
+    [409, 'CodeArtifactUserDeletedException'],
     [409, 'ResourceConflictException'],
   ];
 
