@@ -5,6 +5,7 @@ import { QueryError } from '../common/errors.js';
 import { destinationAt } from '../formats/destination.js';
 import { isHidden } from '../formats/folder/names.js';
 import type { ObjectInfo, ObjectStore } from '../store/object-store.js';
+import { withPatience } from '../store/patience.js';
 import { joinUri, relativeUri } from '../store/uri.js';
 
 export type Probe = Readonly<
@@ -28,7 +29,14 @@ const BODY = Buffer.from('Written by "dovetail doctor". It can be deleted.\n');
 /** Readers skip a name that starts with `_`, and the rest is the pattern that workers may write. */
 export const probeObject = (folder: string, id: string) => joinUri(folder, `_dovetail-probe-${id}.parquet`);
 
-export async function runProbe(store: ObjectStore, probe: Probe): Promise<Probed> {
+/** Someone is waiting to hear that S3 is out of reach, which a job would take for an outage and wait out. */
+const PATIENCE_MS = 3000;
+
+export function runProbe(store: ObjectStore, probe: Probe): Promise<Probed> {
+  return withPatience(PATIENCE_MS, () => takeStep(store, probe));
+}
+
+async function takeStep(store: ObjectStore, probe: Probe): Promise<Probed> {
   switch (probe.step) {
     case 'answer':
       return {};

@@ -26,7 +26,9 @@ export function explainAwsError(error: unknown, what: string): unknown {
   }
   if (message === 'Region is missing')
     return new QueryError('BAD_OPTION', `no AWS region for ${what}; set AWS_REGION, or use --outputs`);
-  if (/^(AccessDenied|UnrecognizedClient|InvalidClientTokenId|ExpiredToken|InvalidSignature)/.test(name)) {
+  if (name.startsWith('ExpiredToken'))
+    return new QueryError('NO_ACCESS', `access to ${what} is denied: the credentials have expired; renew them`);
+  if (/^(AccessDenied|UnrecognizedClient|InvalidClientTokenId|InvalidSignature)/.test(name)) {
     return new QueryError(
       'NO_ACCESS',
       `access to ${what} is denied (${message}); check the credentials, and that grantRun() names their role`,

@@ -6,8 +6,20 @@ import { wholeNumberIn } from './watchdog.js';
 const PATIENCE_MS = 5 * 60_000;
 const NETWORK = /^(ECONN|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|HPE_|ERR_STREAM_PREMATURE_CLOSE)/;
 
+let mostMs = Infinity;
+
 /** How long one request is tried for. */
-export const patienceMs = () => wholeNumberIn('DOVETAIL_PATIENCE_MS') ?? PATIENCE_MS;
+export const patienceMs = () => Math.min(mostMs, wholeNumberIn('DOVETAIL_PATIENCE_MS') ?? PATIENCE_MS);
+
+/** Shortens that while `work` runs. It holds for the whole process, so that must be doing nothing else. */
+export async function withPatience<T>(ms: number, work: () => Promise<T>): Promise<T> {
+  mostMs = ms;
+  try {
+    return await work();
+  } finally {
+    mostMs = Infinity;
+  }
+}
 
 export const isNetworkFault = (error: unknown) => NETWORK.test(systemCode(error) ?? '');
 

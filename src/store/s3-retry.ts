@@ -36,7 +36,8 @@ export async function retrying<T>(request: () => Promise<T>, isKnown: () => bool
       if (++failures[kind] >= allowed[kind]) {
         if (asked || !(isKnown() || statusOf(error))) throw error;
         if (Date.now() - since >= patience) {
-          const cause = isNetworkFault(error) ? `cannot reach S3 (${messageOf(error)})` : messageOf(error);
+          const isSilent = isNetworkFault(error) || (error instanceof Error && error.name === 'TimeoutError');
+          const cause = isSilent ? `cannot reach S3 (${messageOf(error)})` : messageOf(error);
           const message = `${cause}, for ${Math.round(patience / 1000)} s; resume the job once S3 has recovered, or raise DOVETAIL_PATIENCE_MS`;
           throw Object.assign(new Error(message, { cause: error }), { name: OUTAGE });
         }

@@ -1,14 +1,16 @@
 // The built command against a loopback server that answers as Lambda, S3 and Glue do, and runs the real handlers.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import pLimit from 'p-limit';
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { handler as coordinator } from '../../functions/coordinator.js';
 import { logTo } from '../../functions/log.js';
 import { handler as mapper } from '../../functions/mapper.js';
 import { withProbe } from '../../functions/probe.js';
 import { handler as reducer } from '../../functions/reducer.js';
 import { VERSION } from '../../src/common/version.js';
-import { FakeCatalogs } from '../support/fake-catalogs.js';
-import { useSandbox } from '../support/sandbox.js';
+import { FakeCatalogs, TABLE_BUCKET, TOKEN } from '../support/fake-catalogs.js';
+import { BIN, useSandbox } from '../support/sandbox.js';
 
 const HANDLERS = { mapper, reducer, coordinator: withProbe(coordinator, 'coordinator') };
 const arn = (name) => `arn:aws:lambda:us-east-1:000000000000:function:${name}`;
@@ -40,6 +42,9 @@ class Account extends FakeCatalogs {
     this.settings = limits(1000, 1000);
     /** Matches the requests to refuse, as `mapper GET /data/orders/a.csv` or `coordinator AWSGlue.GetTable`. */
     this.denied = /^$/;
+    this.denial = { type: 'AccessDeniedException', text: '' };
+    /** Matches those that get no answer. */
+    this.lost = /^$/;
     this.alter = (_, event) => event;
     this.tasks = [];
   }
@@ -47,10 +52,12 @@ class Account extends FakeCatalogs {
   async serve(incoming, response) {
     const reply = ([status, headers, body]) => response.writeHead(status, headers).end(JSON.stringify(body));
     const [target, url] = [incoming.headers['x-amz-target'], decodeURIComponent(incoming.url)];
-    if (this.denied.test(`${this.party} ${target ?? `${incoming.method} ${url}`}`))
-      return target || url.includes('/functions/')
-        ? reply(refusal('AccessDeniedException'))
-        : response.writeHead(403).end('<Error><Code>AccessDenied</Code></Error>');
+    const request = `${this.party} ${target ?? `${incoming.method} ${url}`}`;
+    if (this.lost.test(request)) return undefined;
+    if (this.denied.test(request))
+      return target || /\/functions\/|account-settings/.test(url)
+        ? reply(refusal(this.denial.type))
+        : response.writeHead(403).end(`<Error><Code>AccessDenied</Code><Message>${this.denial.text}</Message></Error>`);
     if (url.includes('account-settings')) return reply(this.settings);
     if (target?.endsWith('BatchGetPartition')) return reply([400, {}, { __type: 'InvalidInputException' }]);
     const name = /function:(\w+)/.exec(url)?.[1];
@@ -63,7 +70,7 @@ class Account extends FakeCatalogs {
     this.party = name;
     if (!event.probe) this.tasks.push(name);
     try {
-      return [200, {}, await HANDLERS[name](this.alter(name, event))];
+      return [200, {}, await HANDLERS[name](await this.alter(name, event))];
     } catch ({ name: errorType, message: errorMessage }) {
       return [200, { 'x-amz-function-error': 'Unhandled' }, { errorType, errorMessage }];
     } finally {
@@ -84,14 +91,22 @@ const keys = () => [...aws.s3.objects.keys()];
 const TABLE = ['--table', 'o=s3://data/orders'];
 const OUT = ['--out', 's3://reports/totals'];
 const GLUE = ['--catalog', 'glue'];
+const IN_BUCKET = ['--catalog', TABLE_BUCKET];
+const rest = (kind) => ['--catalog', `${aws.endpoint}/${kind}`];
+const SIGNED = 'signed?sigv4=execute-api&region=eu-north-1';
+const KEY = 'arn:aws:kms:us-east-1:000000000000:key/1234-abcd';
 
 beforeAll(async () => {
   logTo(undefined);
   await aws.start();
+  process.env.DOVETAIL_STALL_MS = '200';
   process.env.DOVETAIL_STORE = DEPLOYMENT.store;
   process.env.DOVETAIL_WORKER_FOLDER = box.path('function');
   const Parameters = { 'spark.sql.sources.provider': 'delta' };
   aws.glue.set('sales.orders', { Parameters, StorageDescriptor: { Location: 's3://data/orders' } });
+  const text = JSON.stringify({ 'format-version': 2 });
+  aws.rest.set('sales.orders', { metadataFile: `s3://data/${FILES[1]}`, text });
+  aws.rest.set('sales.kept', { metadataFile: `s3://abc--table-s3/${FILES[1]}`, text });
 });
 afterAll(() => void aws.server.close().closeAllConnections());
 beforeEach(() => {
@@ -158,13 +173,99 @@ describe('names the fix for', () => {
     [/^coordinator PUT \/reports/, OUT, /output: the coordinator cannot write.*-c destinations=…,reports/],
     [/^coordinator POST \/reports.*delete/, OUT, /output: the coordinator cannot write, read and delete/],
     [/^reducer PUT \/reports/, OUT, /output: the reducer cannot write.*-c destinations=…,reports/],
-    [/^mapper PUT \/work/, ['--out', 's3://work/jobs/x'], /output: .*use only s3:\/\/work\/results/],
+    [/^reducer PUT \/work/, TABLE, /work bucket: the reducer cannot write.*encryptionHeader/],
+    [/^coordinator GET \/iceberg/, [...IN_BUCKET, '--table', 'sales.kept'], /-c tableBuckets=…,arn:aws:s3tables/],
+    [/^mapper GET \/abc/, [...IN_BUCKET, '--table', 'sales.kept'], /the mapper .*-c tableBuckets=…,arn:aws:s3tables/],
+    [/^coordinator GET \/iceberg/, [...IN_BUCKET, '--out-table', 'sales.kept'], /-c destinationTableBuckets=…,arn/],
+    [/^mapper PUT \/work\/jobs/, ['--out', 's3://work/jobs/x'], /output: .*use only s3:\/\/work\/results/],
     [/BatchGetPartition/, [...GLUE, '--out-table', 'sales.orders'], /output .*-c destinationDatabases=…,sales/],
     [/^coordinator PUT \/data/, [...GLUE, '--out-table', 'sales.orders'], /output .*-c destinations=…,data/],
   ])('a denial of %s', (denied, args, line) => {
     aws.denied = denied;
     return expectFailure(doctor(args), line);
   });
+
+  test.each([
+    [/^mapper GET \/data/, TABLE, {}, `table o: .*-c sourceKeys=…,${KEY}\\)`],
+    [/^reducer PUT \/reports/, OUT, {}, `output: .*-c destinationKeys=…,${KEY}\\)`],
+    [/^reducer PUT \/reports/, OUT, { DOVETAIL_SSE_KMS_KEY: KEY }, "output: .*the deployment's encryptionKey"],
+    [/^coordinator PUT \/work/, [], {}, "work bucket: .*the deployment's encryptionKey"],
+  ])("KMS's denial of %s", (denied, args, s3, line) => {
+    outputs({ s3 });
+    aws.denied = denied;
+    aws.denial.text = `User: it is not authorized to perform: kms:Decrypt on resource: ${KEY} because no policy allows it`;
+    return expectFailure(doctor(args), new RegExp(line));
+  });
+
+  test('a VPC with no route to S3, long before a job would give up', () => {
+    vi.stubEnv('DOVETAIL_PATIENCE_MS', '300000');
+    onTestFinished(() => vi.unstubAllEnvs());
+    aws.lost = /^(?!command)/;
+    return expectFailure(
+      doctor(TABLE),
+      /work bucket: the coordinator .*cannot reach S3[^;]*; if it is in a VPC, add a gateway/,
+    );
+  });
+
+  test('credentials whose time has passed', () =>
+    expectFailure(doctor([], { AWS_CREDENTIAL_EXPIRATION: '2020-01-01T00:00:00Z' }), /credentials: .*expired.*renew/));
+
+  test('credentials that AWS finds expired', async () => {
+    aws.denied = /^command/;
+    aws.denial.type = 'ExpiredTokenException';
+    const result = await doctor(TABLE);
+    expect([result.code, failures(result)]).toEqual([2, Array(4).fill(expect.stringMatching(/expired; renew them$/))]);
+  });
+});
+
+describe('a REST catalog', () => {
+  const [READ, WRITE] = ['--table', '--out-table'].map((flag) => [flag, 'sales.orders']);
+  const withToken = { DOVETAIL_CATALOG_TOKEN: TOKEN };
+
+  test('needs a token of the command', () =>
+    expectFailure(doctor([...rest('token'), ...READ]), /the command cannot look it up; set DOVETAIL_CATALOG_TOKEN/));
+
+  test('that only the command can ask may be read, and written with --runner lambda', async () => {
+    const { code, stdout } = await doctor([...rest('token'), ...READ, '--out-table', 'sales.new'], withToken);
+    expect(stdout).toMatch(/^warning +table sales.orders: the command can query it.*the functions are given no token/m);
+    expect(code, stdout).toBe(0);
+  });
+
+  test('that only the command can ask cannot be written under Step Functions', () =>
+    expectFailure(
+      doctor([...rest('token'), ...WRITE, '--runner', 'stepfunctions'], withToken),
+      /output sales.orders: only --runner lambda can commit/,
+    ));
+
+  test("that takes SigV4 must admit the coordinator's role", async () => {
+    aws.denied = /^coordinator GET \/signed/;
+    expect((await doctor([...rest(SIGNED), ...READ])).stdout).toMatch(
+      /^warning +table .*let its role.* call the catalog/m,
+    );
+  });
+});
+
+test('a table bucket is read, and not written to', async () => {
+  const { code, stdout } = await doctor([...IN_BUCKET, '--table', 'sales.kept', '--out-table', 'sales.kept']);
+  expect(stdout).toMatch(/^ok +table sales.kept: .*\nwarning +output sales.kept: found, but not written to/m);
+  expect([code, keys()]).toEqual([0, FILES]);
+});
+
+test('Ctrl-C cancels the join, starts no other, and leaves no data', async () => {
+  const child = spawn(process.execPath, [BIN, 'doctor', '--outputs', 'outputs.json'], { cwd: box.dir });
+  aws.alter = (name, event) => {
+    if (name !== 'mapper' || event.probe) return event;
+    if (!child.killed) child.kill('SIGINT');
+    throw new Error('interrupted');
+  };
+  const [stdout, stderr, [code]] = await Promise.all([
+    child.stdout.toArray(),
+    child.stderr.toArray(),
+    once(child, 'exit'),
+  ]);
+  expect([code, stderr.join('')]).toEqual([130, expect.stringMatching(/^error: job \S+ was cancelled\n$/)]);
+  expect(stdout.join('')).not.toContain('join with');
+  expect(keys().filter((key) => !key.startsWith('jobs/'))).toEqual(FILES);
 });
 
 test.each([

@@ -12,11 +12,15 @@ export type Authorize = (request: Request, isRefused: boolean) => Promise<Record
 
 export type Send = (request: Request) => Promise<Readonly<{ status: number; text: string }>>;
 
+const HOSTED = /^(glue|s3tables)\.([a-z\d-]+)\.amazonaws\.com(\.cn)?$/;
+
+/** The AWS service for which a catalog's requests are signed, if they are. */
+export const signingService = (url: URL) => url.searchParams.get('sigv4') ?? HOSTED.exec(url.hostname)?.[1];
+
 /** `base` is the catalog's URL without its parameters. */
 export function authorizerFor(url: URL, base: string, send: Send): Authorize {
-  const [, hosted, hostedIn] = /^(glue|s3tables)\.([a-z\d-]+)\.amazonaws\.com(\.cn)?$/.exec(url.hostname) ?? [];
-  const service = url.searchParams.get('sigv4') ?? hosted;
-  if (service) return signing(service, url.searchParams.get('region') ?? hostedIn);
+  const service = signingService(url);
+  if (service) return signing(service, url.searchParams.get('region') ?? HOSTED.exec(url.hostname)?.[2]);
   const { DOVETAIL_CATALOG_TOKEN: token, DOVETAIL_CATALOG_CREDENTIAL: credential } = process.env;
   let granted: Promise<string> | undefined;
   return async ({ headers }, isRefused) => {

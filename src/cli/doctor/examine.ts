@@ -10,9 +10,10 @@ import { FUNCTIONS, proberFor } from '../../runners/prober.js';
 import { resolveUri } from '../../store/uri.js';
 import type { QueryFlags } from '../flags.js';
 import { tableSources } from '../request.js';
-import { Access, type Named } from './access.js';
+import { Access } from './access.js';
 import { checkCredentials, checkFunction, checkQuota, checkRegion, regionOf } from './account.js';
 import { Checklist } from './checklist.js';
+import type { Named } from './fixes.js';
 import { checkJoin } from './trial.js';
 
 export type DoctorFlags = Pick<
@@ -41,7 +42,8 @@ async function checkAll(list: Checklist, flags: DoctorFlags, runners: readonly R
   await list.check('quota', () => checkQuota(deployment, flags.endpoint));
   if (!doAllAnswer) return;
 
-  const access = new Access(prober, deployment.store);
+  const access = new Access(prober, deployment);
+  if (!(await list.check('work bucket', () => access.checkWorkBucket()))) return;
   for (const [name, source] of located)
     for (const uri of locationsOf(source)) await list.check(`table ${name}`, () => access.checkTable(uri));
   for (const table of named) await list.check(`table ${table.name}`, () => access.checkNamedTable(table));
