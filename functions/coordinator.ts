@@ -19,7 +19,7 @@ import { caught, errorFrom, type Failed, failedWith } from './caught.js';
 import { deployedStore } from './environment.js';
 import { jobId, parseEvent } from './events.js';
 import { log, logFailure, type Subject } from './log.js';
-import { emitMetrics } from './metrics.js';
+import { emitJobMetrics, emitMetrics } from './metrics.js';
 import { withProbe } from './probe.js';
 import { endedAttempt, review, routedEvent, type Verdict } from './review.js';
 import { requestFrom } from './start-input.js';
@@ -114,16 +114,17 @@ async function fail(id: string | undefined, reported: Error): Promise<Failed> {
   const job = id === undefined ? undefined : await open(id);
   const error = (job && !(reported instanceof QueryError) && (await findTaskError(job))) || reported;
   if (job) await recordFailure(job, error);
+  const outcome = error instanceof QueryError && error.code === 'CANCELLED' ? 'cancelled' : 'failed';
   // The failure counts even if the store is what failed.
-  const stats = job && (await jobStats(job).catch(() => undefined));
-  emitMetrics(error instanceof QueryError && error.code === 'CANCELLED' ? 'cancelled' : 'failed', job, stats?.totals);
+  if (job) await emitJobMetrics(outcome, job, (await jobStats(job).catch(() => undefined))?.totals);
+  else emitMetrics(outcome);
   return failedWith(error);
 }
 
 /** A job that has ended with no record of how has failed to store one. */
 async function measure(job: Job): Promise<Measured> {
   const { state, totals } = await jobStats(job);
-  emitMetrics(state === 'succeeded' || state === 'cancelled' ? state : 'failed', job, totals);
+  await emitJobMetrics(state === 'succeeded' || state === 'cancelled' ? state : 'failed', job, totals);
   return { state };
 }
 
@@ -133,7 +134,7 @@ async function reply(job: Job, isMeasured = false): Promise<Running | Done> {
   if (next.done) {
     const { stages, totals } = await jobStats(job);
     const rows = sumOf(stages.at(-1)?.tasks ?? [], (task) => task.rowsOut);
-    if (!isMeasured) emitMetrics('succeeded', job, totals);
+    if (!isMeasured) await emitJobMetrics('succeeded', job, totals);
     return { done: true, job: job.id, output: job.record.destination?.uri ?? null, rows, stats: totals };
   }
   (await Budget.open(job, REAL_CLOCK))?.check(sumOf(next.work, ({ tasks }) => tasks.length));

@@ -9,6 +9,7 @@ import * as api from '../../src/index.js';
 import { createJob } from '../../src/job/create.js';
 import type { Job } from '../../src/job/job.js';
 import { log, logFailure } from '../log.js';
+import { emitMetrics } from '../metrics.js';
 import { type JobInput, jobInputFrom } from '../start-input.js';
 import { type Unpacked, unpack } from './packaged.js';
 import { inTime } from './time-limit.js';
@@ -24,25 +25,42 @@ export async function handler(
   event: unknown,
   context: Context,
 ): Promise<Readonly<{ done: false; job: string }> | typeof NOTHING_TO_RUN> {
+  const billedSince = Date.now();
   let session: Session | undefined;
+  // The job of each action reports its own outcome.
+  const actions = { ran: false, failed: false };
   try {
     const input = jobInputFrom(event);
     unpacked ??= await unpack();
     session = new Session({ ...input.tuning, catalog: input.catalog, runner: 'lambda', outputs: unpacked.outputs });
     session.engine.inform = (text) => log(text, {});
     session.engine.warn = (text) => log(text, {}, undefined, 'WARN');
-    const job = await inTime(plan(unpacked, session, input), context.getRemainingTimeInMillis());
+    session.engine.supervise = async (_, run) => {
+      actions.ran = true;
+      await run({}).catch((error: unknown) => {
+        actions.failed = true;
+        throw error;
+      });
+    };
+    const job = await inTime(plan(unpacked, session, input, billedSince), context.getRemainingTimeInMillis());
+    if (!job && !actions.ran) emitMetrics('succeeded');
     log(job ? 'job planned' : 'nothing is left to run', { job: job?.id });
     return job ? { done: false, job: job.id } : NOTHING_TO_RUN;
   } catch (error) {
     logFailure('job file failed', {}, error);
+    if (!actions.failed) emitMetrics('failed');
     throw packError(error);
   } finally {
     await session?.close();
   }
 }
 
-async function plan({ name, bundle }: Unpacked, session: Session, input: JobInput): Promise<Job | undefined> {
+async function plan(
+  { name, bundle }: Unpacked,
+  session: Session,
+  input: JobInput,
+  billedSince: number,
+): Promise<Job | undefined> {
   const { sources, args, destination, incremental } = input;
   const howToAdd = () => "add it to the state's tables";
   const frame = await buildJob(name, JobFile.from(bundle, api), { session, sources, args, howToAdd });
@@ -57,9 +75,12 @@ async function plan({ name, bundle }: Unpacked, session: Session, input: JobInpu
     );
   const { engine } = session;
   const connection = await engine.connect();
+  const request = await engine.request(frame, destination, { isIncremental: incremental !== undefined });
   const job = await createJob(connection.newStore(), connection.root, {
-    billedSince: Date.now(),
-    ...(await engine.request(frame, destination, { isIncremental: incremental !== undefined })),
+    ...request,
+    // The session's own runner is for the job's actions.
+    settings: { ...request.settings, hasStateMachine: true },
+    billedSince,
     sql: name,
     runner: 'stepfunctions',
     incremental: withSource(incremental, sources),

@@ -15,7 +15,8 @@ export function newJobId(now: Date): string {
 }
 
 export type Marker = 'keep' | 'cleaned' | 'cancelled';
-export type RecordName = Marker | 'job' | 'success' | 'failure' | 'budget' | `${'round' | 'attempts'}-${string}`;
+export type RecordName =
+  Marker | 'job' | 'success' | 'failure' | 'budget' | 'reported' | `${'round' | 'attempts'}-${string}`;
 
 /** Where a job's objects are. Records are small and outlive the scratch data, so the two have separate prefixes. */
 export class JobPaths {

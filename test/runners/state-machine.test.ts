@@ -5,10 +5,14 @@ import http from 'node:http';
 import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { handler as coordinator } from '../../functions/coordinator.js';
 import { deployedWorkers } from '../../functions/environment.js';
+import { handler as jobFunction } from '../../functions/job/handler.js';
+import { unpack } from '../../functions/job/packaged.js';
 import { logTo } from '../../functions/log.js';
 import { DovetailMetrics } from '../../infra/metrics.js';
+import { bundleJob } from '../../src/api/user/job-file.js';
 import { packError } from '../../src/common/errors.js';
 import { VERSION } from '../../src/common/version.js';
+import * as api from '../../src/index.js';
 import { createJob } from '../../src/job/create.js';
 import { Job } from '../../src/job/job.js';
 import { sqlRequest } from '../../src/job/prepare.js';
@@ -22,6 +26,8 @@ import { Stores } from '../../src/store/stores.js';
 import { FaultyS3 } from '../support/faulty-s3.js';
 import { expectRows, generate, useSandbox } from '../support/sandbox.js';
 import { loopDefinition, StateMachine } from '../support/state-machine.js';
+
+vi.mock('../../functions/job/packaged.js');
 
 const box = useSandbox();
 const s3 = new FaultyS3();
@@ -40,7 +46,14 @@ const server = http.createServer(async (request, response) => {
   const [, name] = /(\w+)\/invocations$/.exec(decodeURIComponent(request.url)) ?? [];
   const [, bucket] = (request.method === 'HEAD' && /^\/(\w+)\/?$/.exec(request.url)) || [];
   if (bucket) response.writeHead(200, { 'x-amz-bucket-region': bucket === 'far' ? 'ap-south-1' : 'us-east-1' }).end();
-  else if (name) response.end(JSON.stringify(await invoke(name, JSON.parse(Buffer.concat(await request.toArray())))));
+  else if (name)
+    await invoke(name, JSON.parse(Buffer.concat(await request.toArray()))).then(
+      (reply) => response.end(JSON.stringify(reply)),
+      ({ name: errorType, message: errorMessage }) =>
+        response
+          .writeHead(200, { 'x-amz-function-error': 'Unhandled' })
+          .end(JSON.stringify({ errorType, errorMessage })),
+    );
   else await s3.serve(request, response);
 });
 
@@ -95,6 +108,14 @@ async function run(faults = [], planned = undefined) {
   const facts = await gatherFacts(job);
   if (!error) expectRows((await box.resultOf(job)).rows, await box.expected(QUERY));
   return { job, sent, error, facts, failed: facts.stages.flatMap(({ attempts }) => attempts), machine };
+}
+
+function outputsFile() {
+  const arn = (name) => [name, `arn:aws:lambda:us-east-1:000000000000:function:${name}`];
+  const functions = Object.fromEntries(['mapper', 'reducer', 'coordinator', 'stateMachine'].map(arn));
+  const sizes = { workers: 1, workerMemoryMb: 1024, architecture: 'arm64' };
+  const D = JSON.stringify({ ...functions, ...sizes, dovetail: VERSION, store: ROOT });
+  return box.write('outputs.json', JSON.stringify({ S: { D } }));
 }
 
 const quarters = (attempt) => [0, 1, 2, 3].map((index) => `${attempt} ${index}/4`);
@@ -171,6 +192,16 @@ describe('metrics', () => {
     for (const { Name } of Metrics) expect(line[Name]).toBeGreaterThanOrEqual(0);
   });
 
+  test('of a job that is resumed add up to its totals', async () => {
+    const { job } = await run([['QueryError', 'BAD_DATA: no']]);
+    await run([['QueryError', 'CANCELLED: the job was cancelled']], job);
+    const { totals } = (await run([], job)).facts;
+    const sum = (name) => emitted().reduce((all, line) => all + line[name], 0);
+    expect(emitted()).toMatchObject([{ JobsFailed: 1, InputBytes: totals.inputBytes }, {}, { JobsSucceeded: 1 }]);
+    expect([sum('InputBytes'), sum('ShuffleBytes')]).toEqual([totals.inputBytes, totals.shuffleBytes]);
+    expect(sum('EstimatedCost')).toBeCloseTo(totals.usd, 12);
+  });
+
   test('count a refused query as a failure, with no figures', async () => {
     const input = { query: 'SELECT nope', output: 's3://work/results/r' };
     await expect(new StateMachine(invoke).run(definition, input)).rejects.toMatchObject({ name: 'QueryError' });
@@ -184,20 +215,7 @@ describe('metrics', () => {
   });
 
   test("of a job of --runner lambda are emitted too, at the deployment's prices", async () => {
-    const arn = (name) => [name, `arn:aws:lambda:us-east-1:000000000000:function:${name}`];
-    const functions = Object.fromEntries(['mapper', 'reducer', 'coordinator', 'stateMachine'].map(arn));
-    const D = JSON.stringify({
-      ...functions,
-      dovetail: VERSION,
-      store: ROOT,
-      workers: 1,
-      workerMemoryMb: 1024,
-      architecture: 'arm64',
-    });
-    const connection = await Connection.open({
-      runner: 'lambda',
-      outputs: box.write('outputs.json', JSON.stringify({ S: { D } })),
-    });
+    const connection = await Connection.open({ runner: 'lambda', outputs: outputsFile() });
     const job = await plan({ workers: connection.workers(), runner: 'lambda' });
     await connection.run(job).finally(() => connection.close());
     expect(emitted()).toMatchObject([{ job: job.id, JobsSucceeded: 1 }]);
@@ -226,5 +244,46 @@ describe('the estimate', () => {
     expect((await plan({ uri: 's3://far/t' })).record.warnings).toEqual([
       expect.stringContaining('s3://far is in ap-south-1 and the functions are in us-east-1'),
     ]);
+  });
+});
+
+describe("a job file's function", () => {
+  const FILE = `import { defineJob } from 'dovetail-join';
+    export default defineJob({ args: { act: '', pause: 0 } }, async ({ session, args }) => {
+      await new Promise((resolve) => setTimeout(resolve, args.pause));
+      if (args.act) await session.sql(args.act).collect();
+      if (args.pause) return session.sql('${QUERY}');
+    });`;
+  const call = (input) =>
+    jobFunction({ tables: { t: 's3://data/t' }, ...input }, { getRemainingTimeInMillis: () => 9e5 });
+
+  beforeAll(async () => {
+    const bundle = await bundleJob(box.write('job.ts', FILE), api);
+    vi.mocked(unpack).mockResolvedValue({ name: 'job.ts', bundle, outputs: outputsFile() });
+  });
+
+  test("plans a frame whose estimate has the machine's transitions and the file's own time", async () => {
+    const { job: id } = await call({ args: { pause: 300 }, output: 's3://work/results/frame' });
+    expect(emitted()).toEqual([]);
+    const machine = new StateMachine(invoke, (key) => JSON.parse(s3.objects.get(key).body));
+    await machine.run(definition, { job: id });
+    const { stages, record, coordinator } = await gatherFacts(await Job.open(new Stores(), ROOT, id));
+    const tasks = stages.flatMap((stage) => stage.tasks);
+    expect(usageOf(tasks, record.settings, coordinator).transitions).toBe(machine.transitions);
+    expect(coordinator.ms).toBeGreaterThan(300);
+  });
+
+  test.each([
+    ['has nothing to run', {}, 0],
+    ['awaits an action', { act: QUERY }, 0],
+    ['is given an unknown argument', { bye: 1 }, 1],
+    ['has its query refused', { act: 'SELECT nope FROM t' }, 1],
+    ['awaits an action that fails', { act: "SELECT ('x' || i)::INT FROM t" }, 1],
+  ])('that %s reports one outcome', async (_, args, JobsFailed) => {
+    const failed = await call({ args }).then(
+      () => 0,
+      () => 1,
+    );
+    expect([failed, emitted()]).toMatchObject([JobsFailed, [{ JobsFailed, JobsSucceeded: 1 - JobsFailed }]]);
   });
 });
