@@ -4,7 +4,7 @@ import validateDefinition from 'asl-validator';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { VERSION } from '../../src/common/version.js';
 import { generate, useSandbox } from '../support/sandbox.js';
-import { definitionsOf } from '../support/template.js';
+import { definitionsOf, resourcesOf } from '../support/template.js';
 import { cdk, PROJECT, run, succeed } from './ministack.js';
 import { pythonTools } from './tools.js';
 
@@ -108,12 +108,22 @@ describe('the bundle', () => {
     await expectToRunTask(bundleIn('user/out'));
   });
 
-  test('holds the Linux build of DuckDB that this machine lacks', async () => {
-    await succeed(synth('other', ['-c', `architecture=${OTHER.name}`]));
-    const packages = path.join(bundleIn('other'), 'node_modules/@duckdb');
-    expect(fs.readdirSync(packages)).toEqual(['node-api', 'node-bindings', `node-bindings-linux-${OTHER.cpu}`]);
-    const library = fs.readFileSync(path.join(packages, `node-bindings-linux-${OTHER.cpu}/libduckdb.so`));
-    expect([library.toString('latin1', 1, 4), library.readUInt16LE(18)]).toEqual(['ELF', OTHER.elf]);
+  test("holds the Linux builds that this machine lacks, and so does a job file's", async () => {
+    const app = ['--app', 'node test/services/architecture-app.mjs'];
+    await succeed(synth('other', [...app, '-c', `architecture=${OTHER.name}`]));
+    const { Resources } = JSON.parse(fs.readFileSync(find('other', /\.template\.json$/), 'utf8'));
+    const functions = resourcesOf({ Resources }, 'AWS::Lambda::Function');
+    expect(functions.map(({ Architectures }) => Architectures)).toEqual(Array(4).fill([OTHER.name]));
+    const build = `node-bindings-linux-${OTHER.cpu}`;
+    for (const { Code, Handler } of functions.slice(2)) {
+      const bundle = box.path('other', `asset.${path.basename(Code.S3Key, '.zip')}`);
+      expect(fs.readdirSync(path.join(bundle, 'node_modules/@duckdb'))).toEqual(['node-api', 'node-bindings', build]);
+      const duckdb = ['libduckdb.so', 'duckdb.node'].map((name) => `node_modules/@duckdb/${build}/${name}`);
+      for (const name of Handler === 'job.handler' ? [...duckdb, 'esbuild'] : duckdb) {
+        const binary = fs.readFileSync(path.join(bundle, name));
+        expect([name, binary.toString('latin1', 1, 4), binary.readUInt16LE(18)]).toEqual([name, 'ELF', OTHER.elf]);
+      }
+    }
   });
 
   test('is refused by name if that build cannot be fetched', async () => {

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import iconv from 'iconv-lite';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { expectRows, generate, useSandbox } from '../support/sandbox.js';
 import { cdk, Ministack, succeed } from './ministack.js';
@@ -8,8 +9,9 @@ const box = useSandbox();
 const aws = new Ministack();
 const ACTING = `import { defineJob, udf } from 'dovetail-join';
   import { scale } from 'scaler';
-  export default defineJob({ args: { by: 1, to: '' } }, async ({ table, args }) => {
+  export default defineJob({ args: { by: 1, to: '', copy: false } }, async ({ table, args }) => {
     if (args.by < 0) throw new Error('by is negative');
+    if (args.copy) return table('visits').cache();
     const visits = table('visits').select('i').cache();
     const total = BigInt(await visits.count());
     const scaled = visits.select(udf('scaled', ['BIGINT'], 'BIGINT', (i) => scale(i, args.by) + total)('i').as('n'));
@@ -64,6 +66,26 @@ test('a job that writes its own output leaves nothing to run', async () => {
   const { output, cause } = await execute('ActingresourcesSteps', { args: { to: 's3://data/sites/own' }, tables });
   expect(JSON.parse(output ?? 'null'), cause).toMatchObject({ job: null, output: null, rows: 0, stats: null });
   await expectOutput('s3://data/sites/own', 'SELECT i + 600 FROM visits');
+});
+
+test('an incremental job takes in each file once, from an encoding that only a package decodes', async () => {
+  const arrive = (name, row) =>
+    aws.s3.putObject({
+      Bucket: 'data',
+      Key: `visits/_arriving/${name}`,
+      Body: iconv.encode(`i,city\n${row}\n`, 'sjis'),
+    });
+  const takeIn = async () => {
+    const { output, cause } = await execute('Batches', {});
+    expect(cause).toBeUndefined();
+    return JSON.parse(output);
+  };
+  await arrive('a.csv', '1,東京');
+  expect(await takeIn()).toMatchObject({ rows: 1 });
+  expect(await takeIn()).toMatchObject({ job: null, rows: 0 });
+  await arrive('b.csv', '2,札幌');
+  expect(await takeIn()).toMatchObject({ rows: 1 });
+  await expectOutput('s3://data/sites/batches', "VALUES (1, '東京'), (2, '札幌')");
 });
 
 test.each([
