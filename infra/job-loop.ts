@@ -3,6 +3,7 @@ import type * as lambda from 'aws-cdk-lib/aws-lambda';
 import * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import * as tasks from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import type { Construct } from 'constructs';
+import { NO_ROOM, stateErrors, WAKING } from '../src/common/lambda-refusals.js';
 
 export type Functions = Readonly<Record<'mapper' | 'reducer' | 'coordinator', lambda.IFunction>>;
 
@@ -22,16 +23,13 @@ const BACKOFF = {
 const WAITS: sfn.RetryProps[] = [
   {
     // For room in the account: about 100 minutes, on average.
-    errors: ['TooManyRequests', 'EC2Throttled', 'ENILimitReached'].map((name) => `Lambda.${name}Exception`),
+    errors: stateErrors(NO_ROOM),
     maxAttempts: 400,
     ...BACKOFF,
   },
   {
     // For an idle function to wake, and for 5xx replies and dropped connections to pass: about 10 minutes.
-    errors: [
-      ...['CodeArtifactUserPending', 'ResourceNotReady', 'ResourceConflict'],
-      ...['Service', 'AWSLambda', 'Lambda', 'SdkClient', 'ClientExecutionTimeout'],
-    ].map((name) => `Lambda.${name}Exception`),
+    errors: stateErrors([...WAKING, 'Service', 'AWSLambda', 'Lambda', 'SdkClient', 'ClientExecutionTimeout']),
     maxAttempts: 46,
     ...BACKOFF,
   },

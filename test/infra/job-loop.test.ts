@@ -32,6 +32,7 @@ test('neither a round nor a failed attempt is repeated as it was, and the coordi
 test.each([
   ['Lambda.TooManyRequestsException', 99],
   ['Lambda.ResourceNotReadyException', 10],
+  ['Lambda.ENINotReadyException', 10],
   ['Lambda.ServiceException', 10],
 ])('every call waits out %s for about %i minutes', (error, minutes) => {
   for (const state of [...workers, States.Start, States.Advance, child['Review the attempt']]) {
