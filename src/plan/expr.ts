@@ -116,7 +116,7 @@ export function usesOnly(expr: Expr, columns: readonly Column[]): boolean {
   return columnsIn(expr).every(({ id }) => columns.some((column) => column.id === id));
 }
 
-const VOLATILE = new Set(['random', 'uuid', 'uuidv4', 'uuidv7', 'gen_random_uuid', 'error', 'sleep_ms', 'pg_sleep']);
+const VOLATILE = new Set(['random', 'uuid', 'uuidv4', 'uuidv7', 'gen_random_uuid', 'sleep_ms', 'pg_sleep']);
 
 /** A volatile expression may not be repeated, nor moved to where it would run on other rows. */
 export function isVolatile(expr: Expr): boolean {

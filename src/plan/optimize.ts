@@ -4,6 +4,7 @@ import { columnsOf, columnsUsedBy, inputsOf, mapInputs, nodesOf, type Plan, type
 import { pruneColumns } from './prune-columns.js';
 import { carryFilterAcrossKeys } from './rules/carry-filter-across-keys.js';
 import { deriveFiltersFromOr } from './rules/derive-filters-from-or.js';
+import { dropIdleTests } from './rules/drop-idle-tests.js';
 import { dropNeedlessSort } from './rules/drop-needless-sort.js';
 import { extractJoinKeys } from './rules/extract-join-keys.js';
 import { factorOr } from './rules/factor-or.js';
@@ -22,6 +23,7 @@ import { pushFilterThroughWindow } from './rules/push-filter-through-window.js';
 import { pushJoinCondition } from './rules/push-join-condition.js';
 import { pushSemiJoin } from './rules/push-semi-join.js';
 import { skipLimitZero } from './rules/skip-limit-zero.js';
+import { testEarly } from './rules/test-early.js';
 
 /** Rewrites one node, or returns that same object. */
 export type Rule = (node: Plan) => Plan;
@@ -50,8 +52,9 @@ const MAX_WALKS = 100;
 const PASSES: readonly Readonly<{ rules: readonly Rule[]; walks: number }>[] = [
   { rules: SIMPLIFY, walks: MAX_WALKS },
   // These add filters, and would add them again once the first had moved down.
-  { rules: [deriveFiltersFromOr], walks: 1 },
+  { rules: [deriveFiltersFromOr, testEarly], walks: 1 },
   { rules: SIMPLIFY, walks: MAX_WALKS },
+  { rules: [dropIdleTests], walks: 1 },
   { rules: [...SIMPLIFY, carryFilterAcrossKeys], walks: 1 },
   { rules: SIMPLIFY, walks: MAX_WALKS },
   // Sizes can be estimated only now that the filters are in place.

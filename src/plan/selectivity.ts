@@ -1,5 +1,6 @@
 import { groupBy } from '../common/lists.js';
-import { type Column, columnsIn, conjunctsOf, type Expr, type Operation } from './expr.js';
+import { argsOf, type Column, columnsIn, conjunctsOf, type Expr, type Operation } from './expr.js';
+import { isEarlyTest } from './failure.js';
 import { columnUnder } from './value-tests.js';
 
 /** The share of rows that are guessed to pass a test when no figure says otherwise. */
@@ -56,6 +57,7 @@ function numberOf(expr: Expr | undefined): number {
 }
 
 function shareOf(test: Expr): number {
+  if (isEarlyTest(test)) return selectivity(argsOf(test).slice(-1));
   if (test.kind === 'call' && test.name === '~~') return GUESS.like;
   if (test.kind === 'call' && test.name === '!~~') return 1 - GUESS.like;
   if (test.kind !== 'operation') return GUESS.other;

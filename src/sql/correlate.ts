@@ -1,7 +1,8 @@
 import { present } from '../common/errors.js';
 import { type Decorrelated, freeColumns, joinAggregate, pullUp, pushDomain, sameValues } from '../plan/correlation.js';
 import { type Column, cast, type Expr, isVolatile, replaceExprs, usesOnly } from '../plan/expr.js';
-import { type Aggregate, columnsOf, type Plan } from '../plan/nodes.js';
+import { mayFail } from '../plan/failure.js';
+import { type Aggregate, columnsOf, exprsOf, nodesOf, type Plan } from '../plan/nodes.js';
 import { pruneColumns } from '../plan/prune-columns.js';
 import type { Located } from './ast.js';
 import type { BindContext } from './context.js';
@@ -20,11 +21,11 @@ export function correlate(
 ): Correlated {
   const maker = context.columns;
   const direct = pullUp(inner, maker, isLenient ? inner : undefined);
-  if (direct) return { ...direct, outer };
+  if (direct && !computesTooMuch(inner)) return { ...direct, outer };
   const pruned = pruneColumns(inner, wanted);
   const lenient = isLenient ? pruned : undefined;
-  const pulled = pullUp(pruned, maker, lenient);
-  if (pulled) return { ...pulled, outer };
+  const pulled = direct ?? pullUp(pruned, maker, lenient);
+  if (pulled && (!computesTooMuch(pruned) || freeColumns(outer).length > 0)) return { ...pulled, outer };
 
   const refusal = context.refuse('this correlated subquery', at, 'write it as a join');
   const columns = freeColumns(pruned).filter((column) => usesOnly(column, columnsOf(outer)));
@@ -38,12 +39,20 @@ export function correlate(
     return { columns: copies, plan: { kind: 'aggregate', input, groups: copies, calls: [] } as const };
   };
   const pushed = pushDomain(pruned, { outer: columns, newDomain, maker, lenient });
+  if (!pushed && pulled) return { ...pulled, outer };
   if (!pushed) throw refusal;
   return {
     plan: pushed.plan,
     conditions: sameValues(columns, pushed.columns),
     outer: shared(columnsOf(outer).map((column) => ({ column, from: column }))),
   };
+}
+
+/** With its conditions pulled up, a subquery also computes rows that no outer row asks for, which must then not fail. */
+function computesTooMuch(inner: Plan): boolean {
+  return nodesOf(inner).some(
+    (node) => node.kind !== 'filter' && exprsOf(node).some(mayFail) && freeColumns(node).length > 0,
+  );
 }
 
 /** Adds the columns of an aggregate without groups to each outer row. */

@@ -1,5 +1,6 @@
 import { uniqueBy } from '../../common/lists.js';
 import { allOf, conjunctsOf, type Expr, exprSql, isVolatile, operation } from '../expr.js';
+import { mayFail } from '../failure.js';
 import type { Plan } from '../nodes.js';
 import { disjunctsOf } from '../value-tests.js';
 
@@ -15,7 +16,9 @@ function factors(condition: Expr): Expr[] | undefined {
   const branches = disjunctsOf(condition).map(conjunctsOf);
   if (branches.length < 2 || isVolatile(condition)) return undefined;
   const names = branches.map((branch) => new Set(branch.map(nameOf)));
-  const isCommon = (part: Expr) => names.every((branch) => branch.has(nameOf(part)));
+  // In its branch, a part that can fail is guarded by those before it. A join key is still worth having.
+  const mayLeave = (part: Expr) => !mayFail(part) || (part.kind === 'operation' && part.types !== undefined);
+  const isCommon = (part: Expr) => names.every((branch) => branch.has(nameOf(part))) && mayLeave(part);
   const common = uniqueBy(branches[0]?.filter(isCommon) ?? [], nameOf);
   if (common.length === 0) return undefined;
   const rests = branches.map((branch) => branch.filter((part) => !isCommon(part)));

@@ -1,11 +1,11 @@
 import { estimateRows } from '../estimate.js';
-import { isVolatile } from '../expr.js';
-import { type Plan, SIDES } from '../nodes.js';
+import { isHarmless } from '../failure.js';
+import { exprsOf, type Plan, SIDES } from '../nodes.js';
 import { isRowTest } from './push-semi-join.js';
 
 /** Puts off a semi or anti join until after an inner join that drops far more rows than it does. */
 export function liftSemiJoin(node: Plan): Plan {
-  if (node.kind !== 'join' || node.type !== 'inner' || node.hint || node.conditions.some(isVolatile)) return node;
+  if (node.kind !== 'join' || node.type !== 'inner' || node.hint || !exprsOf(node).every(isHarmless)) return node;
   for (const side of SIDES) {
     const test = node[side];
     if (!isRowTest(test)) continue;

@@ -1,8 +1,9 @@
 import { sumOf } from '../../common/numbers.js';
 import { estimateRows } from '../estimate.js';
-import { isVolatile } from '../expr.js';
+import { isVolatile, sameExpr, usesOnly } from '../expr.js';
+import { mayFail } from '../failure.js';
 import { greedyOrder } from '../join-order.js';
-import { columnsOf, type Join, type Plan } from '../nodes.js';
+import { columnsOf, type Join, type Plan, SIDES } from '../nodes.js';
 
 /** Estimates are rough, so the written order stands unless another promises to be this much cheaper. */
 const WORTHWHILE = 0.9;
@@ -15,9 +16,23 @@ export function orderJoins(node: Plan): Plan {
   if (written.inputs.length < 3 || new Set(ids).size < ids.length) return node;
   const ordered = greedyOrder(written.inputs, written.joins);
   const [before, after] = [costOf(written.joins), costOf(flatten(ordered).joins)];
-  const isBetter =
-    after.keyless === before.keyless ? after.rows < WORTHWHILE * before.rows : after.keyless < before.keyless;
-  return isBetter ? ordered : node;
+  if (after.keyless !== before.keyless) return after.keyless < before.keyless ? ordered : node;
+  return after.rows < WORTHWHILE * before.rows && keepsGuards(written.joins, flatten(ordered).joins) ? ordered : node;
+}
+
+/** Whether each key or condition that can fail still comes after all the inputs that it came after. */
+function keepsGuards(written: readonly Join[], ordered: readonly Join[]): boolean {
+  const uses = (joins: readonly Join[]) =>
+    joins.flatMap((join) => [
+      ...SIDES.flatMap((side) => join.keys.map((key) => ({ expr: key[side], over: join[side] }))),
+      ...join.conditions.map((expr) => ({ expr, over: join })),
+    ]);
+  const earlier = uses(written).filter(({ expr }) => mayFail(expr));
+  return uses(ordered).every(({ expr, over }) =>
+    earlier.every(
+      (use) => !sameExpr(use.expr, expr) || columnsOf(use.over).every((column) => usesOnly(column, columnsOf(over))),
+    ),
+  );
 }
 
 function isMovable(plan: Plan): plan is Join {

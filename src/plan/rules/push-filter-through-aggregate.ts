@@ -1,5 +1,5 @@
-import { partition } from '../../common/lists.js';
-import { isVolatile, usesOnly } from '../expr.js';
+import { usesOnly } from '../expr.js';
+import { splitFilter } from '../failure.js';
 import { filter, type Plan } from '../nodes.js';
 
 /** A condition on the group keys drops whole groups, so it can drop their rows before they are aggregated. */
@@ -8,7 +8,7 @@ export function pushFilterThroughAggregate(node: Plan): Plan {
   const aggregate = node.input;
   // Without groups there is a result row even for no input.
   if (aggregate.groups.length === 0) return node;
-  const [moved, kept] = partition(node.conditions, (c) => usesOnly(c, aggregate.groups) && !isVolatile(c));
+  const [moved, kept] = splitFilter(node.conditions, (condition) => usesOnly(condition, aggregate.groups));
   if (moved.length === 0) return node;
   return filter({ ...aggregate, input: filter(aggregate.input, moved) }, kept);
 }

@@ -1,9 +1,9 @@
-import { partition } from '../../common/lists.js';
 import { argsOf, cast, columnsIn, type Expr, isVolatile, replaceExprs } from '../expr.js';
+import { splitFilter } from '../failure.js';
 import { filter, type Plan } from '../nodes.js';
 
 /** Nested subqueries that each use a column twice would otherwise double a condition at every level. */
-const MAX_NODES = 2000;
+const MAX_NODES = 500;
 
 const sizeOf = (expr: Expr): number => argsOf(expr).reduce((size, arg) => size + sizeOf(arg), 1);
 
@@ -17,7 +17,7 @@ export function pushFilterThroughProject(node: Plan): Plan {
   );
   const inline = (condition: Expr) =>
     replaceExprs(condition, (expr) => (expr.kind === 'column' ? definitions.get(expr.id) : undefined));
-  const [moved, kept] = partition(node.conditions, (condition) => {
+  const [moved, kept] = splitFilter(node.conditions, (condition) => {
     const inlined = inline(condition);
     return !isVolatile(inlined) && sizeOf(inlined) <= Math.max(MAX_NODES, sizeOf(condition));
   });
