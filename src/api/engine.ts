@@ -89,6 +89,7 @@ export class Engine {
       runner: this.settings.runner,
       catalog: this.settings.catalog,
       inspector: connection.inspector,
+      preliminary: connection.preliminary(options?.signal),
     };
   }
 

@@ -39,6 +39,7 @@ export function requestOptions(
   return {
     settings: withDefaults(flags, connection.workers()),
     inspector: connection.inspector,
+    preliminary: connection.preliminary(),
     catalog: flags.catalog === undefined ? undefined : checkCatalog(flags.catalog),
     destination: destination(flags),
     incremental: incrementalOf(flags),

@@ -27,6 +27,7 @@ import type { Split } from '../stages/splits.js';
 import type { CountingStore } from '../store/stores.js';
 import { isS3 } from '../store/uri.js';
 import { accountOf, batchNotes, withRemarks } from './notes.js';
+import type { Preliminary } from './preliminary.js';
 import type { Planning, Runner } from './records.js';
 import { regionWarnings } from './regions.js';
 import { cutScans, needsAllSchemas } from './scans.js';
@@ -51,6 +52,7 @@ export type QueryRequest = Readonly<{
   sources?: readonly string[];
   code?: UserCode;
   inspector?: OpenContext['inspector'];
+  preliminary?: Preliminary;
   runner?: Runner;
   /** Whether the process that plans the job goes on to run it. */
   isDriven?: boolean;
@@ -220,8 +222,14 @@ function withQuery<T>(
     const [context, folds] = [openContext(store, database, request), await request.code?.declare(database)];
     const dialect = await loadDialect(request.settings?.dialect, request.code?.names);
     const opened = new Map<TableOpener, Promise<Table>>();
+    const { preliminary, sql = '', settings } = request;
+    const runFirst =
+      preliminary &&
+      settings &&
+      (async (view: View) =>
+        (await import('./preliminary.js')).runPreliminary(preliminary, { ...request, sql, settings }, view));
     for (let depth = first; ; ) {
-      const binder = new Binder({ ...context, depth }, opened, now.toISOString(), folds, dialect);
+      const binder = new Binder({ ...context, depth, runFirst }, opened, now.toISOString(), folds, dialect);
       const outcome = await bind(request.view, binder)
         .then((query) => work(query, binder))
         .then(

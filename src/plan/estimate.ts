@@ -77,6 +77,8 @@ function rowsOf(plan: Plan): number {
       return joinRows(plan);
     case 'aggregate':
       return groupRows(plan);
+    case 'lateLimit':
+      return estimateRows(plan.input);
     case 'limit':
       return Math.min(plan.count ?? Infinity, estimateRows(plan.input));
   }

@@ -37,7 +37,7 @@ export type Partitioning =
 
 export type PlainPartitioning = Readonly<{
   kind: 'plain';
-  purpose: 'broadcast' | 'gather' | 'blocks' | 'bloom' | 'marks' | 'shared' | 'result';
+  purpose: 'broadcast' | 'gather' | 'blocks' | 'bloom' | 'marks' | 'shared' | 'limit' | 'result';
   /** How many tasks should read it. Absent: from its size. */
   tasks?: number;
   measure?: readonly TypedKey[];

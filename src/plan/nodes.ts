@@ -14,6 +14,7 @@ export type Plan =
   | Aggregate
   | Sort
   | Limit
+  | LateLimit
   | Repartition
   | Window
   | Unnest
@@ -201,6 +202,16 @@ export type Repartition = Readonly<{
 /** Without a `count` it only skips. */
 export type Limit = Readonly<{ kind: 'limit'; input: Plan; count?: number; offset: number }>;
 
+/** Sorts and limits by numbers that only the rows can tell: `count` and `offset` have one value in all of them. */
+export type LateLimit = Readonly<{
+  kind: 'lateLimit';
+  input: Plan;
+  order: readonly SortKey[];
+  count: Column;
+  offset: Column;
+  isPercent: boolean;
+}>;
+
 export const SIDES: readonly Side[] = ['left', 'right'];
 
 export function otherSide(side: Side): Side {
@@ -240,6 +251,7 @@ export function columnsOf(plan: Plan): readonly Column[] {
     case 'filter':
     case 'sort':
     case 'limit':
+    case 'lateLimit':
     case 'repartition':
     case 'with':
       return columnsOf(plan.input);
@@ -288,6 +300,8 @@ export function exprsOf(plan: Plan): readonly Expr[] {
       return plan.lists.map((list) => list.expr);
     case 'union':
       return plan.outputs.flatMap((output) => output.from);
+    case 'lateLimit':
+      return [plan.count, plan.offset, ...plan.order.map((key) => key.expr)];
     case 'mapPartitions':
       return plan.args.map((arg) => arg.column);
     case 'sort':

@@ -117,6 +117,8 @@ function label(plan: Plan): string {
     }
     case 'sort':
       return `sort${plan.local ? ' each partition' : ''} by ${orderSql(plan.order, exprText)}`;
+    case 'lateLimit':
+      return plan.isPercent ? 'limit to a percentage' : 'limit by a subquery';
     case 'limit':
       return `limit ${plan.count ?? 'all'}${plan.offset > 0 ? ` offset ${plan.offset}` : ''}`;
   }

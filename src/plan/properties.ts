@@ -68,6 +68,8 @@ export function propertiesOf(node: Plan): Properties {
       return { ...NONE, needsOrder: true, losesOrder: !node.local, passesColumns: true };
     case 'limit':
       return { ...NONE, needsOrder: true, passesColumns: true };
+    case 'lateLimit':
+      return { ...NONE, needsOrder: true, losesOrder: node.order.length > 0, passesColumns: true };
     case 'repartition':
       return { ...NONE, losesOrder: !node.onlyMerges, passesColumns: true };
     case 'union':

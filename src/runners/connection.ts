@@ -9,6 +9,7 @@ import type { OpenContext } from '../formats/table.js';
 import type { Inspected, Inspection } from '../formats/text/inspect.js';
 import type { Invoker } from '../job/invoker.js';
 import type { Job } from '../job/job.js';
+import type { Preliminary } from '../job/preliminary.js';
 import type { Runner } from '../job/records.js';
 import { withRetries } from '../job/retry.js';
 import type { Watching } from '../job/scheduler.js';
@@ -90,6 +91,15 @@ export class Connection {
       );
     };
   };
+
+  /** Runs the jobs that planning needs. Their tasks are called directly, even for Step Functions. */
+  preliminary(signal?: AbortSignal): Preliminary {
+    return {
+      root: this.root,
+      newStore: () => this.newStore(),
+      run: async (job) => (await import('../job/scheduler.js')).runJob(job, await this.invoker(job), { signal }),
+    };
+  }
 
   runnerOf(job: Job): Runner {
     return this.options.runner ?? job.record.runner;

@@ -94,7 +94,8 @@ export type SubqueryAst = Of<
   { subquery_type: string; subquery: { node: QueryAst }; child: ExprAst | null; comparison_type: string }
 >;
 
-export type ColumnRefAst = Of<'COLUMN_REF', { column_names: string[] }>;
+/** `meant` is not the parser's: it is set where the binder has written the name itself. */
+export type ColumnRefAst = Of<'COLUMN_REF', { column_names: string[]; meant?(): Expr }>;
 export type LambdaAst = Of<'LAMBDA', { lhs: ExprAst; expr: ExprAst }>;
 export type OperatorAst = Of<'OPERATOR', { children: ExprAst[] }>;
 
@@ -143,6 +144,31 @@ export type JoinAst = TableOf<
   }
 >;
 
+export type PivotEntryAst = { values: ValueAst[]; star_expr: ExprAst | null; alias: string };
+export type PivotKeyAst = {
+  pivot_expressions: ExprAst[];
+  unpivot_names: string[];
+  entries: PivotEntryAst[];
+  pivot_enum: string;
+  /** Not the parser's: what follows IN, if that is a query. */
+  subquery?: QueryAst;
+};
+
+/** It is an UNPIVOT if it has `unpivot_names`, which are those of the columns for the values. */
+export type PivotAst = TableOf<
+  'PIVOT',
+  {
+    source: TableAst;
+    aggregates: ExprAst[];
+    unpivot_names: string[];
+    pivots: PivotKeyAst[];
+    groups: string[];
+    include_nulls: boolean;
+  }
+>;
+
+export type ShowAst = TableOf<'SHOW_REF', { query: QueryAst | null; show_type: string }>;
+
 export type TableAst =
   | TableOf<'BASE_TABLE', { catalog_name: string; schema_name: string; table_name: string }>
   | TableOf<'SUBQUERY', { subquery: { node: QueryAst } }>
@@ -150,13 +176,15 @@ export type TableAst =
   | TableOf<'TABLE_FUNCTION', { function: FunctionAst; with_ordinality?: string }>
   | TableOf<'EXPRESSION_LIST', { values: ExprAst[][] }>
   | TableOf<'DEFERRED', { children: object[]; bind(context: BindContext, bindQuery: QueryBinder): Promise<Relation> }>
-  | TableOf<'EMPTY' | 'PIVOT' | 'SHOW_REF', unknown>;
+  | PivotAst
+  | ShowAst
+  | TableOf<'EMPTY', unknown>;
 
 export type ModifierAst =
   | { type: 'DISTINCT_MODIFIER'; distinct_on_targets: ExprAst[] }
   | { type: 'ORDER_MODIFIER'; orders: OrderAst[] }
   | { type: 'LIMIT_MODIFIER'; limit: ExprAst | null; offset: ExprAst | null }
-  | { type: 'LIMIT_PERCENT_MODIFIER' };
+  | { type: 'LIMIT_PERCENT_MODIFIER'; limit: ExprAst | null; offset: ExprAst | null };
 
 type QueryOf<Type extends string, Fields> = {
   type: Type;

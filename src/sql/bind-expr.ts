@@ -12,7 +12,8 @@ import {
   someExpr,
   syntax,
 } from '../plan/expr.js';
-import type { ExprAst, FunctionAst, LambdaAst, OperatorAst, SubqueryAst, WindowAst } from './ast.js';
+import type { ColumnRefAst, ExprAst, FunctionAst, LambdaAst, OperatorAst, SubqueryAst, WindowAst } from './ast.js';
+import { exprsIn } from './build.js';
 import type { BindContext } from './context.js';
 import { AGGREGATES, clockExpr, PROCESS_BOUND, TAKES_LAMBDA, UNNESTING } from './functions.js';
 import { typeSql, valueSql } from './literals.js';
@@ -76,7 +77,7 @@ export async function bindAsDuckDb(ast: ExprAst, clause: Clause): Promise<Expr> 
     case 'CONSTANT':
       return literal(valueSql(ast.value));
     case 'COLUMN_REF':
-      return bindName(ast.column_names, clause);
+      return ast.meant?.() ?? bindName(ast.column_names, clause);
     case 'POSITIONAL_REFERENCE':
       return present(clause.fields[ast.index - 1]).column;
     case 'FUNCTION':
@@ -111,7 +112,7 @@ export async function bindAsDuckDb(ast: ExprAst, clause: Clause): Promise<Expr> 
     case 'LAMBDA':
       return call('json_extract', ...(await bindExprs([ast.lhs, ast.expr], clause)));
     case 'STAR':
-      throw context.refuse(ast.columns ? 'COLUMNS()' : '* inside an expression', ast, 'name the columns');
+      throw context.refuse(ast.columns ? 'COLUMNS() in this place' : '* inside an expression', ast, 'name the columns');
     case 'SUBQUERY':
       if (clause.subquery && !clause.parameters) return clause.subquery(ast, clause);
       throw context.refuse('a subquery in this place', ast, 'write it as a join');
@@ -163,12 +164,24 @@ async function bindName(names: readonly string[], clause: Clause): Promise<Expr>
   return expr;
 }
 
+/** An aggregate of only an outer query's columns is that query's, and so may stand where this one allows none. */
+export async function bindAggregate(ast: FunctionAst, clause: Clause): Promise<Expr> {
+  const { outer } = clause.context;
+  const isOuter = async (name: ColumnRefAst) =>
+    !name.meant && !(await lookUp(name.column_names, { ...clause, context: { ...clause.context, outer: undefined } }));
+  const names = outer
+    ? ast.children.flatMap((child) => exprsIn(child).filter((each) => each.class === 'COLUMN_REF'))
+    : [];
+  if (outer && names.length > 0 && (await mapInOrder(names, isOuter)).every(Boolean)) return outer.aggregate(ast);
+  if (!clause.aggregate) throw new QueryError('BAD_QUERY', `the aggregate ${ast.function_name}() is not allowed here`);
+  return clause.aggregate(ast);
+}
+
 async function bindFunction(written: FunctionAst, clause: Clause): Promise<Expr> {
   const ast = unchain(written);
   const name = foldName(ast.function_name);
   if (AGGREGATES.has(name) || clause.context.folds.has(name)) {
-    if (!clause.aggregate) throw new QueryError('BAD_QUERY', `the aggregate ${name}() is not allowed here`);
-    return clause.aggregate({ ...ast, function_name: name });
+    return bindAggregate({ ...ast, function_name: name }, clause);
   }
   if (UNNESTING.has(name)) {
     if (!clause.unnest)
@@ -248,7 +261,7 @@ async function bindOperator(ast: OperatorAst, clause: Clause): Promise<Expr> {
     case 'OPERATOR_TRY':
       return syntax(['TRY(', ')'], ...args);
     case 'OPERATOR_UNPACK':
-      throw clause.context.refuse('*COLUMNS()', ast, 'name the columns');
+      throw clause.context.refuse('*COLUMNS() in this place', ast, 'name the columns');
     default:
       throw new InternalError(`the parser gave the unknown operator ${ast.type}`);
   }

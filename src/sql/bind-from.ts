@@ -4,7 +4,10 @@ import { pathOf, type QueryAst, type TableAst } from './ast.js';
 import type { BindContext } from './context.js';
 import { bindGenerator, bindValues } from './generators.js';
 import { bindJoin } from './join-clause.js';
+import { pivot } from './pivot.js';
 import { type Relation, visibleFields } from './scope.js';
+import { bindShow } from './show.js';
+import { unpivot } from './unpivot.js';
 
 export type QueryBinder = (ast: QueryAst, context: BindContext) => Promise<Relation>;
 
@@ -37,10 +40,13 @@ export async function bindFrom(ast: TableAst, context: BindContext, bindQuery: Q
       const relation = await ast.bind(context, bindQuery);
       return ast.alias ? rename(relation, ast, ast.alias, context) : relation;
     }
-    case 'PIVOT':
-      throw context.refuse('PIVOT or UNPIVOT', ast, 'use aggregates with FILTER');
-    default:
-      throw context.refuse('DESCRIBE, SHOW or SUMMARIZE', ast);
+    case 'PIVOT': {
+      const source = await bindFrom(ast.source, context, bindQuery);
+      const turned = ast.unpivot_names.length > 0 ? unpivot(source, ast, context) : pivot(source, ast, context);
+      return rename(await turned, ast, '__unnamed_pivot', context);
+    }
+    case 'SHOW_REF':
+      return rename(await bindShow(ast, context), ast, 'unnamed_subquery', context);
   }
 }
 

@@ -2,17 +2,19 @@ import { present } from '../common/errors.js';
 import { mapInOrder } from '../common/lists.js';
 import { columnsIn, type Expr, replaceExprs, sameExpr, usesOnly } from '../plan/expr.js';
 import { exprsOfCall, type Plan, type SortKey } from '../plan/nodes.js';
-import type { QueryAst, SelectAst } from './ast.js';
+import type { ExprAst, QueryAst, SelectAst } from './ast.js';
 import { bindExpr, type Clause } from './bind-expr.js';
 import { bindFrom } from './bind-from.js';
+import { expandColumns } from './columns.js';
 import { compute } from './computed.js';
 import { bindConditions } from './conditions.js';
 import type { BindContext } from './context.js';
 import { withCtes } from './ctes.js';
 import { Aggregates, type Grouped, group } from './grouping.js';
 import { groupBySets } from './grouping-sets.js';
-import { bindKey, bindOrder, computeOrder, distinct, distinctOn, modifier, sortAndLimit } from './modifiers.js';
-import type { Relation } from './scope.js';
+import { sortAndLimit } from './limit-clause.js';
+import { bindKey, bindOrder, computeOrder, distinct, distinctOn, modifier } from './modifiers.js';
+import type { Field, Relation } from './scope.js';
 import { expandSelectList, type Item, ordinalOf, withAliases } from './select-list.js';
 import { bindSetOperation } from './set-operations.js';
 import { Subqueries } from './subqueries.js';
@@ -44,13 +46,29 @@ type Clauses = Readonly<{
   subqueries: Subqueries;
 }>;
 
+/** A select list's clause, for learning an expression's type. What it collects is thrown away. */
+function scratch(fields: readonly Field[], before: readonly Item[], context: BindContext): Clause {
+  const subqueries = new Subqueries(context, bindQuery);
+  const base: Clause = { context, fields, subquery: (query, clause) => subqueries.bind(query, clause) };
+  const [aggregates, windows] = [new Aggregates(withAliases(base, before)), new Windows()];
+  const collecting: Clause = {
+    ...base,
+    aggregate: (call) => aggregates.bind(call),
+    grouping: (args) => aggregates.bindGrouping(args),
+    window: (call, clause) => windows.bind(call, clause),
+  };
+  return withAliases(collecting, before);
+}
+
 async function bindClauses(from: Relation, ast: SelectAst, context: BindContext): Promise<Clauses> {
   const { fields } = from;
-  const items = await expandSelectList(ast.select_list, fields, context);
+  const items = await expandSelectList(ast.select_list, fields, context, (before) => scratch(fields, before, context));
+  const expand = (expr: ExprAst) => expandColumns(expr, fields, context);
   const subqueries = new Subqueries(context, bindQuery);
   const base: Clause = { context, fields, subquery: (query, clause) => subqueries.bind(query, clause) };
   const overRows = withAliases(base, items);
-  const where = await bindConditions(ast.where_clause, overRows);
+  const tests = ast.where_clause ? await expand(ast.where_clause) : [];
+  const where = (await mapInOrder(tests, (test) => bindConditions(test, overRows))).flat();
 
   const statesGroups = ast.group_sets.length > 0 || ast.having !== null;
   const groupsAll = ast.aggregate_handling === 'FORCE_AGGREGATES';
@@ -89,9 +107,8 @@ async function bindClauses(from: Relation, ast: SelectAst, context: BindContext)
   const afterwards = withAliases(overAll, items, (input) => isGrouped() && !usesOnly(input, columnsIn(...keys)));
   const selection = { items, exprs: selected };
   const qualify = await bindConditions(ast.qualify, afterwards);
-  const on = await mapInOrder(modifier(ast, 'DISTINCT_MODIFIER')?.distinct_on_targets ?? [], (key) =>
-    bindKey(key, selection, afterwards),
-  );
+  const targets = await mapInOrder(modifier(ast, 'DISTINCT_MODIFIER')?.distinct_on_targets ?? [], expand);
+  const on = await mapInOrder(targets.flat(), (key) => bindKey(key, selection, afterwards));
   const order = await bindOrder(modifier(ast, 'ORDER_MODIFIER')?.orders ?? [], selection, afterwards);
   return {
     items,
@@ -143,13 +160,14 @@ export async function bindSelectOver(from: Relation, ast: SelectAst, context: Bi
   const windowed = await windows.apply(await subqueries.attach(kept, windows.exprs, lift), lift, context);
   const qualified = await subqueries.filter(windowed, clauses.qualify, lift);
   const shown = [...clauses.selected, ...clauses.distinctOn, ...clauses.order.map((key) => key.expr)];
-  const unnested = await subqueries.attach(
-    unnests.apply(await subqueries.attach(qualified, unnests.exprs, lift), lift),
-    shown,
-    lift,
-  );
+  const isDistinct = modifier(ast, 'DISTINCT_MODIFIER') !== undefined;
+  const keepsRows = !keys && !isDistinct;
+  const inherited = keepsRows && !windows.reorders && clauses.order.length === 0 ? from.order : undefined;
+  const unnested = unnests.apply(await subqueries.attach(qualified, unnests.exprs, lift), lift, inherited, context);
+  const rows = await subqueries.attach(unnested.plan, shown, lift);
   const { plan, columns, outputs } = await compute(
-    unnested,
+    // A subquery is a join, which does not keep the order of rows.
+    unnested.order && !subqueries.isEmpty ? { kind: 'sort', input: rows, order: unnested.order } : rows,
     clauses.selected.map(lift),
     context,
     items.map((item) => item.name),
@@ -165,7 +183,6 @@ export async function bindSelectOver(from: Relation, ast: SelectAst, context: Bi
     clauses.order.map((key) => ({ ...key, expr: reuse(key.expr) })),
     context,
   );
-  const isDistinct = modifier(ast, 'DISTINCT_MODIFIER') !== undefined;
   if (clauses.distinctOn.length > 0) {
     const first = await distinctOn(
       { ...ordered, order: ordered.order.length > 0 || keys ? ordered.order : (from.order ?? []) },
@@ -177,29 +194,24 @@ export async function bindSelectOver(from: Relation, ast: SelectAst, context: Bi
     ordered = distinct(ordered, columns, context);
   }
 
-  const keepsRows = !keys && !isDistinct;
   const [only, ...others] = ast.select_list;
   const isEverything =
     keepsRows &&
     only?.class === 'STAR' &&
     others.length === 0 &&
     !only.relation_name &&
+    !only.columns &&
     items.every((item) => !item.aliased) &&
     !only.exclude_list.length &&
     !only.qualified_exclude_list?.length;
   const tableOf = (index: number) =>
     items[index]?.aliased ? undefined : from.fields.find(({ column }) => column.id === columns[index]?.id)?.table;
   return {
-    plan: await sortAndLimit(ordered, ast, context),
+    plan: await sortAndLimit(ordered, ast, context, bindQuery, unnested.order),
     fields: isEverything
       ? from.fields
       : items.map((item, i) => ({ name: item.name, table: tableOf(i), column: present(columns[i]) })),
-    order:
-      ordered.order.length > 0
-        ? ordered.order
-        : keepsRows && windows.isEmpty && subqueries.isEmpty
-          ? from.order
-          : undefined,
+    order: ordered.order.length > 0 ? ordered.order : unnested.order,
     hint: from.hint,
   };
 }

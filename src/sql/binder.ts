@@ -1,10 +1,10 @@
-import { present, QueryError } from '../common/errors.js';
+import { present, QueryError, unsupported } from '../common/errors.js';
 import { mapInOrder } from '../common/lists.js';
 import { foldName, sameName } from '../common/quote.js';
 import { type Database, DuckError } from '../duckdb/database.js';
-import type { OpenContext, Table, TableOpener } from '../formats/table.js';
+import { type OpenContext, SchemaSurprise, type Table, type TableOpener } from '../formats/table.js';
 import { estimate } from '../plan/estimate.js';
-import { ColumnMaker, type Expr } from '../plan/expr.js';
+import { type Column, ColumnMaker, type Expr } from '../plan/expr.js';
 import { columnsOf, type Fold, type JoinHint, type JoinType, type Plan, type Ref } from '../plan/nodes.js';
 import { optimize } from '../plan/optimize.js';
 import type { SelectAst } from './ast.js';
@@ -49,7 +49,7 @@ export class Binder {
   private readonly base: BindContext;
 
   constructor(
-    private readonly context: OpenContext,
+    private readonly context: OpenContext & Readonly<{ runFirst?(view: View): Promise<string[]> }>,
     private readonly opened: Map<TableOpener, Promise<Table>>,
     startedAt: string,
     folds: ReadonlyMap<string, Fold> = new Map(),
@@ -67,6 +67,7 @@ export class Binder {
       folds,
       scan,
       share: (plan) => this.share(plan),
+      runFirst: (plan, column) => this.runFirst(plan, column),
       tables: new Map(),
       parameters: new Map(),
       refuse: refusalIn(''),
@@ -205,6 +206,21 @@ export class Binder {
       (input, definition, id) => ({ kind: 'with', id, definition, input }),
       plan,
     );
+  }
+
+  /** The job reads the tables as they were opened here, so that both see one version of each. */
+  private async runFirst(plan: Plan, column: Column): Promise<string[]> {
+    if (!this.context.runFirst)
+      throw unsupported(
+        'a PIVOT that finds its own values in a job that the state machine plans',
+        'list the values with IN, or start the job with the command or a Session',
+      );
+    if ([...this.scanned.values()].some(({ isSampled }) => isSampled))
+      throw new SchemaSurprise('a PIVOT needs every column of its tables');
+    return this.context.runFirst(async ({ scanned }) => {
+      for (const [id, table] of this.scanned) scanned.set(id, table);
+      return { plan: this.withDefinitions(plan), fields: [{ name: column.name, column }] };
+    });
   }
 
   private share(plan: Plan): (outputs: Ref['outputs']) => Plan {

@@ -70,6 +70,9 @@ function clearest(ours: unknown, theirs: unknown): unknown {
   return error instanceof DuckError && error.isMistake ? new QueryError('BAD_QUERY', error.message) : error;
 }
 
+/** Where DuckDB keeps the tables that have only a name. */
+const OWN_SCHEMA = /^(memory\.main|memory|main)\./i;
+
 type Named = Readonly<{ path: readonly string[]; bind(): Promise<Relation> }>;
 
 /** Checked before DuckDB sees the query, since binding a table function or a file name would open it. */
@@ -90,7 +93,10 @@ function tablesNamed(ast: QueryAst, { known, find }: Tables): Named[] {
     const path = pathOf(table);
     const written = path.join('.');
     const isCte = path.length === 1 && ctes.some((cte) => sameName(cte, written));
-    const bind = isCte && !known.some((name) => sameName(name, written)) ? undefined : find(written);
+    const bind =
+      isCte && !known.some((name) => sameName(name, written))
+        ? undefined
+        : (find(written) ?? find(written.replace(OWN_SCHEMA, '')));
     if (bind) named.set(foldName(JSON.stringify(path)), { path, bind });
     else if (!isCte) {
       const wayOut = path.length > 1 ? 'its catalog with --catalog, or a table' : 'a table';

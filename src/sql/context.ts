@@ -1,9 +1,9 @@
 import { QueryError } from '../common/errors.js';
 import type { Database } from '../duckdb/database.js';
 import type { Table, TableOpener } from '../formats/table.js';
-import { type ColumnMaker, columnsIn, type Expr } from '../plan/expr.js';
+import { type Column, type ColumnMaker, columnsIn, type Expr } from '../plan/expr.js';
 import type { Fold, Plan, Ref, Scan } from '../plan/nodes.js';
-import type { Located } from './ast.js';
+import type { FunctionAst, Located } from './ast.js';
 import type { Dialect } from './dialect.js';
 import { positionAfter } from './position.js';
 import type { Relation } from './scope.js';
@@ -26,24 +26,38 @@ export type BindContext = Readonly<{
   parameters: ReadonlyMap<string, string>;
   /** Has a plan computed once. Each call of the result reads some of its columns. */
   share(plan: Plan): (outputs: Ref['outputs']) => Plan;
+  /** Runs a plan now, as a job of its own, for a query whose columns depend on one column of its few rows. */
+  runFirst(plan: Plan, column: Column): Promise<string[]>;
   /** In a subquery, what a name means in the queries around it. `used` has the ids of the columns found so. */
-  outer?: Readonly<{ lookUp(names: readonly string[]): Promise<Expr | undefined>; used: ReadonlySet<number> }>;
+  outer?: Readonly<{
+    lookUp(names: readonly string[]): Promise<Expr | undefined>;
+    aggregate(ast: FunctionAst): Promise<Expr>;
+    used: ReadonlySet<number>;
+  }>;
   /** The error for SQL that is valid but cannot be run, with its place in the query. */
   refuse(what: string, at?: Located, wayOut?: string): QueryError;
 }>;
 
-/** The context of a subquery, where `find` knows the names of the query around it. */
+/** The context of a subquery, where `find` knows the names of the query around it and `aggregate` binds that query's. */
 export function within(
   context: BindContext,
   find: (names: readonly string[]) => Promise<Expr | undefined>,
+  aggregate?: (ast: FunctionAst) => Promise<Expr>,
 ): BindContext {
   const used = new Set<number>();
-  const lookUp = async (names: readonly string[]) => {
-    const expr = await find(names);
+  const noted = <T extends Expr | undefined>(expr: T) => {
     for (const { id } of expr ? columnsIn(expr) : []) used.add(id);
     return expr;
   };
-  return { ...context, outer: { lookUp, used } };
+  const outer: BindContext['outer'] = {
+    used,
+    lookUp: async (names) => noted(await find(names)),
+    async aggregate(ast) {
+      if (aggregate) return noted(await aggregate(ast));
+      throw context.refuse("an aggregate of an outer query's columns in FROM", ast, 'compute it in a subquery first');
+    },
+  };
+  return { ...context, outer };
 }
 
 export function refusalIn(sql: string): BindContext['refuse'] {

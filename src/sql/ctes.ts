@@ -3,6 +3,7 @@ import { freeColumns } from '../plan/correlation.js';
 import { objectsIn, type QueryAst, type TableAst } from './ast.js';
 import type { QueryBinder } from './bind-from.js';
 import type { BindContext } from './context.js';
+import { reread } from './reread.js';
 import { type Relation, visibleFields } from './scope.js';
 
 /** Adds a query's WITH tables to the context. One that is used once is planned in its place; any other, computed once. */
@@ -39,17 +40,7 @@ function computedOnce(bind: () => Promise<Relation>, context: BindContext): () =
     // One that uses an outer query's columns differs from row to row.
     if (freeColumns(relation.plan).length > 0) return relation;
     const shared = context.share(relation.plan);
-    read = () => {
-      const outputs = relation.fields.map(({ name, column: from }) => ({
-        name,
-        from,
-        column: { ...from, ...context.columns.make(from.name, from.type) },
-      }));
-      return {
-        plan: shared(outputs.map(({ column, from }) => ({ column, from }))),
-        fields: outputs.map(({ name, column }) => ({ name, column })),
-      };
-    };
+    read = () => reread(relation, shared, context);
     return read();
   };
 }

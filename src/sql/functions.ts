@@ -1,4 +1,5 @@
-import { call, cast, type Expr, text } from '../plan/expr.js';
+import { present } from '../common/errors.js';
+import { call, cast, type Expr, literal, sequence, text } from '../plan/expr.js';
 
 const names = (list: string) => new Set(list.trim().split(/\s+/));
 
@@ -17,6 +18,31 @@ export const AGGREGATES: ReadonlySet<string> = names(`
 export const ORDER_SENSITIVE: ReadonlySet<string> = names(
   'any_value arbitrary array_agg first group_concat last list listagg string_agg',
 );
+
+/** An aggregate that joins the text of its items with commas. */
+export type JsonGroup = Readonly<{ item(args: readonly Expr[]): Expr; whole(joined: Expr): Expr }>;
+
+const asJson = (value: Expr | undefined) => sequence('coalesce(to_json(', present(value), "), 'null')");
+const jsonArray = (joined: Expr) => sequence("CAST('[' || ", joined, " || ']' AS JSON)");
+
+/** These are macros, which cannot be given an ORDER BY, so over sorted rows they are spelled out. */
+export const JSON_GROUPS: Readonly<Record<string, JsonGroup>> = {
+  json_group_array: { item: ([value]) => asJson(value), whole: jsonArray },
+  json_group_structure: {
+    item: ([value]) => asJson(value),
+    whole: (joined) => call('json_extract', call('json_structure', jsonArray(joined)), literal('0')),
+  },
+  json_group_object: {
+    item: ([key, value]) =>
+      sequence(
+        'coalesce(to_json(',
+        cast(present(key), 'VARCHAR'),
+        "), error('json_group_object key cannot be NULL')) || ':' || ",
+        asJson(value),
+      ),
+    whole: (joined) => sequence("CAST('{' || ", joined, " || '}' AS JSON)"),
+  },
+};
 
 /** Functions that take a lambda. Anywhere else, `->` is the JSON operator. */
 export const TAKES_LAMBDA: ReadonlySet<string> = names(`

@@ -5,6 +5,7 @@ import {
   cast,
   columnsIn,
   type Expr,
+  isVolatile,
   literal,
   operation,
   replaceExprs,
@@ -21,18 +22,24 @@ const number = (value: number) => literal(String(value));
 
 /** ROLLUP, CUBE and GROUPING SETS as one aggregate: each row is repeated for each set, with null for the keys not in it. */
 export async function groupBySets(
-  input: Plan,
+  ungrouped: Plan,
   keys: readonly Expr[],
   sets: readonly (readonly number[])[],
   aggregates: Aggregates,
   context: BindContext,
 ): Promise<Grouped> {
+  // A row's keys are computed once, so that a volatile one is the same in all the sets.
+  const { plan: input, columns: values } = await compute(ungrouped, keys, context);
   const set = context.columns.make('grouping set', 'INTEGER');
   const isIn = (numbers: readonly number[]) =>
     numbers.length > 0 ? operation('IN', set, ...numbers.map(number)) : literal('false');
   const setsWhere = (test: (members: readonly number[]) => boolean) =>
     sets.flatMap((members, i) => (test(members) ? [i] : []));
-  const has = (key: Expr) => (members: readonly number[]) => members.some((i) => sameExpr(present(keys[i]), key));
+  // Two calls of random() are two keys.
+  const indexOf = (expr: Expr) =>
+    isVolatile(expr) && keys.includes(expr) ? keys.indexOf(expr) : keys.findIndex((key) => sameExpr(key, expr));
+  const has = (key: Expr) => (members: readonly number[]) =>
+    members.some((i) => indexOf(present(keys[i])) === indexOf(key));
   const empty = setsWhere((members) => members.length === 0);
   const { plan: rows, isReal } =
     empty.length > 0 ? withPlaceholder(input, context) : { plan: input, isReal: undefined };
@@ -42,7 +49,9 @@ export async function groupBySets(
     input: rows,
     lists: [{ column: set, expr: call('list_value', ...sets.map((_, i) => number(i))) }],
   };
-  const masked = keys.map((key) => sequence('CASE WHEN ', isIn(setsWhere(has(key))), ' THEN ', key, ' END'));
+  const masked = keys.map((key, i) =>
+    sequence('CASE WHEN ', isIn(setsWhere(has(key))), ' THEN ', present(values[i]), ' END'),
+  );
   const { plan, columns } = await compute(
     filter(repeated, isReal ? [operation('OR', isReal, isIn(empty))] : []),
     masked,
@@ -60,7 +69,7 @@ export async function groupBySets(
     };
   });
   const columnOf = (expr: Expr) =>
-    columnsIn(expr).length > 0 ? columns[keys.findIndex((key) => sameExpr(key, expr))] : undefined;
+    columnsIn(expr).length > 0 || isVolatile(expr) ? columns[indexOf(expr)] : undefined;
   return {
     plan: extend({ kind: 'aggregate', input: plan, groups: [set, ...columns], calls }, groupings),
     lift: (expr) => replaceExprs(expr, columnOf),

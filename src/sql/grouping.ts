@@ -9,15 +9,17 @@ import {
   isVolatile,
   replaceExprs,
   sameExpr,
+  text,
 } from '../plan/expr.js';
 import { SHAPE_FOLDS } from '../plan/moments.js';
 import { type AggregateCall, exprsOfCall, type Plan, type SortKey } from '../plan/nodes.js';
 import { callSql } from '../plan/print.js';
 import type { FunctionAst, OrderAst } from './ast.js';
 import { bindExpr, bindExprs, type Clause } from './bind-expr.js';
+import { reference } from './build.js';
 import { compute, refuseCollated } from './computed.js';
 import type { BindContext } from './context.js';
-import { ORDER_SENSITIVE } from './functions.js';
+import { JSON_GROUPS, type JsonGroup, ORDER_SENSITIVE } from './functions.js';
 
 export async function sortKey(expr: Expr, ast: OrderAst, context: BindContext): Promise<SortKey> {
   const type = await context.typer.typeOf(expr);
@@ -42,18 +44,15 @@ export class Aggregates {
     return column;
   }
 
-  async bind(ast: FunctionAst): Promise<Column> {
+  async bind(ast: FunctionAst): Promise<Expr> {
     const { context } = this.clause;
     if (ast.export_state) throw context.refuse('EXPORT_STATE', ast);
     const args = await bindExprs(ast.children, this.clause);
     const used = columnsIn(...args);
-    if (used.length > 0 && used.every(({ id }) => context.outer?.used.has(id))) {
-      throw context.refuse(
-        "an aggregate of an outer query's columns inside a subquery",
-        ast,
-        'compute it in the outer query first',
-      );
-    }
+    if (context.outer && used.length > 0 && used.every(({ id }) => context.outer?.used.has(id)))
+      return context.outer.aggregate(ast);
+    const spelled = this.inputOrder.length > 0 && !ast.distinct ? JSON_GROUPS[ast.function_name] : undefined;
+    if (spelled && !context.folds.has(ast.function_name)) return this.bindJsonGroup(ast, args, spelled);
     const argTypes = await context.typer.typesOf(args);
     for (const [i, arg] of args.entries()) refuseCollated(arg, present(argTypes[i]), context);
     const stated = await mapInOrder(ast.order_bys.orders, async (key) =>
@@ -76,6 +75,11 @@ export class Aggregates {
     const column = context.columns.make(callSql(call, exprText), present(type));
     this.calls.push({ ...call, column });
     return column;
+  }
+
+  private async bindJsonGroup(ast: FunctionAst, args: readonly Expr[], { item, whole }: JsonGroup): Promise<Expr> {
+    const children = [item(args), text(',')].map((expr) => reference([], expr));
+    return whole(await this.bind({ ...ast, function_name: 'string_agg', children }));
   }
 }
 

@@ -1,5 +1,4 @@
-// What applies to a query's finished rows: DISTINCT, ORDER BY and LIMIT.
-import { QueryError } from '../common/errors.js';
+// What applies to a query's finished rows: DISTINCT and ORDER BY.
 import { mapInOrder, uniqueBy } from '../common/lists.js';
 import { sameName } from '../common/quote.js';
 import {
@@ -15,6 +14,7 @@ import {
 import { type AggregateCall, filter, type Plan, type SortKey } from '../plan/nodes.js';
 import type { ExprAst, ModifierAst, OrderAst, QueryAst } from './ast.js';
 import { bindExpr, type Clause, hasCollation } from './bind-expr.js';
+import { expandColumns } from './columns.js';
 import { compute } from './computed.js';
 import type { BindContext } from './context.js';
 import { sortKey } from './grouping.js';
@@ -34,7 +34,10 @@ export type Selection = Readonly<{ items: readonly Pick<Item, 'name' | 'aliased'
 export async function bindKey(ast: ExprAst, { items, exprs }: Selection, clause: Clause): Promise<Expr> {
   const key = ast.class === 'COLLATE' ? ast.child : ast;
   const isNamed = ({ name }: { name: string }) =>
-    key.class === 'COLUMN_REF' && key.column_names.length === 1 && sameName(name, key.column_names[0] ?? '');
+    key.class === 'COLUMN_REF' &&
+    !key.meant &&
+    key.column_names.length === 1 &&
+    sameName(name, key.column_names[0] ?? '');
   const item =
     exprs[ordinalOf(key) ?? -1] ??
     exprs[items.findLastIndex((each) => each.aliased && isNamed(each))] ??
@@ -45,13 +48,21 @@ export async function bindKey(ast: ExprAst, { items, exprs }: Selection, clause:
 }
 
 export async function bindOrder(orders: readonly OrderAst[], selection: Selection, clause: Clause): Promise<SortKey[]> {
-  const [first] = orders;
-  if (first?.expression.class === 'STAR' && first.expression.columns && !first.expression.expr) {
-    return mapInOrder(selection.exprs, (expr) => sortKey(expr, first, clause.context));
-  }
-  return mapInOrder(orders, async (key) =>
-    sortKey(await bindKey(key.expression, selection, clause), key, clause.context),
+  const { context, fields } = clause;
+  const [first, second] = orders;
+  if (first && !second && isAll(first.expression))
+    return mapInOrder(selection.exprs, (expr) => sortKey(expr, first, context));
+  const keys = await mapInOrder(orders, async (key) =>
+    mapInOrder(await expandColumns(key.expression, fields, context), async (ast) =>
+      sortKey(await bindKey(ast, selection, clause), key, context),
+    ),
   );
+  return keys.flat();
+}
+
+/** ORDER BY ALL is parsed as `COLUMNS(*)`. */
+function isAll(ast: ExprAst): boolean {
+  return ast.class === 'STAR' && ast.columns && !ast.expr && ast.exclude_list.length + ast.replace_list.length === 0;
 }
 
 export type Ordered = Readonly<{ plan: Plan; order: readonly SortKey[] }>;
@@ -99,20 +110,4 @@ export async function distinctOn(
   const call = { column, name: 'row_number', head: literal('row_number()'), order, frame: literal('') };
   const numbered: Plan = { kind: 'window', input, partition: uniqueBy(columns, ({ id }) => id), calls: [call] };
   return { plan: filter(numbered, [operation('=', column, literal('1'))]), order };
-}
-
-export async function sortAndLimit({ plan, order }: Ordered, ast: QueryAst, context: BindContext): Promise<Plan> {
-  if (modifier(ast, 'LIMIT_PERCENT_MODIFIER'))
-    throw context.refuse('LIMIT with a percentage', undefined, 'give a row count');
-  const evaluate = async (written: ExprAst | null | undefined) => {
-    const value = written
-      ? await context.typer.evaluate(await bindExpr(written, { context, fields: [] }), 'BIGINT')
-      : null;
-    if (Number(value) < 0) throw new QueryError('BAD_QUERY', `LIMIT and OFFSET cannot be negative, as ${value} is`);
-    return value === null ? undefined : Math.min(Number(value), 2 ** 51);
-  };
-  const limit = modifier(ast, 'LIMIT_MODIFIER');
-  const [count, offset = 0] = [await evaluate(limit?.limit), await evaluate(limit?.offset)];
-  const input: Plan = order.length > 0 ? { kind: 'sort', input: plan, order } : plan;
-  return count === undefined && offset === 0 ? input : { kind: 'limit', input, count, offset };
 }

@@ -1,12 +1,14 @@
 import { QueryError, unsupported } from '../common/errors.js';
 import { quoteText } from '../common/quote.js';
 import type { Database } from '../duckdb/database.js';
-import { type ExprAst, objectsIn, type QueryAst, type ValueAst } from './ast.js';
+import { type ExprAst, objectsIn, type PivotKeyAst, type QueryAst, type ValueAst } from './ast.js';
+import { applyEdits, type Respelled } from './edits.js';
 import { checkLength, checkTokens, checkTree, pastLimit } from './limits.js';
+import { FOUND, markPivots } from './pivot-marks.js';
 import { positionAfter } from './position.js';
 import { rewriteCollections } from './spark/collections.js';
 import { applyHints } from './spark/hints.js';
-import { type Respelled, respell } from './spark/respell.js';
+import { respell } from './spark/respell.js';
 import { declareScalars } from './spark/scalars.js';
 import { tokenize } from './spark/tokens.js';
 
@@ -23,17 +25,19 @@ export function parseWideJson<T>(json: string): T {
 
 /**
  * Parses one SELECT, with Spark's spellings. Positions in `ast` point into `sql`; `text` is the same query as
- * `database` can now bind it. `own` has the names of the user's aggregates.
+ * `database` can now bind it, unless its columns depend on the data. `own` has the names of the user's aggregates.
  */
 export async function parseQuery(
   database: Database,
   sql: string,
   own: ReadonlyMap<string, unknown>,
-): Promise<{ ast: QueryAst; text: string }> {
+): Promise<{ ast: QueryAst; text?: string }> {
   checkLength(sql);
   const tokens = tokenize(sql);
   checkTokens(tokens);
-  const respelled = respell(sql, tokens);
+  const code = tokens.filter(({ kind }) => kind !== 'comment');
+  const marks = markPivots(sql, code);
+  const respelled = applyEdits(sql, [...marks, ...respell(code)]);
   const ast = await parseRespelled(database, sql, respelled);
   checkTree(ast);
   for (const object of objectsIn(ast)) {
@@ -47,7 +51,11 @@ export async function parseQuery(
   );
   const text = isRewritten ? await printQuery(database, ast) : respelled.text;
   applyHints(ast, sql, tokens);
-  return { ast, text };
+  for (const key of [...objectsIn(ast)] as Partial<PivotKeyAst>[]) {
+    const listed = key.pivot_enum?.startsWith(FOUND) && key.pivot_enum.slice(FOUND.length);
+    if (listed) key.subquery = (await parseQuery(database, listed, own)).ast;
+  }
+  return { ast, text: marks.length > 0 ? undefined : text };
 }
 
 async function parseRespelled(database: Database, sql: string, { text, origin }: Respelled): Promise<QueryAst> {
@@ -55,7 +63,7 @@ async function parseRespelled(database: Database, sql: string, { text, origin }:
   if (parsed.error) {
     if (/^(Max expression depth|memory exhausted)/i.test(parsed.error_message)) throw pastLimit('depth');
     if (parsed.error_message.startsWith('Only SELECT')) {
-      const word = /\b(un)?pivot\b/i.exec(sql)?.[0] ?? /(?:^|;)\s*(?!select|with|from)([a-z]+)/i.exec(sql)?.[1];
+      const word = /(?:^|;)\s*(?!select|with|from)([a-z]+)/i.exec(sql)?.[1];
       throw unsupported(
         word?.toUpperCase() ?? 'this statement',
         'give one SELECT, and --out to store its result; "dovetail sql" also takes INSERT, UPDATE, DELETE and MERGE',
@@ -94,7 +102,7 @@ function printQuery(database: Database, node: object): Promise<string> {
 function printWideJson(tree: unknown, holder?: ValueAst | object, key = ''): string {
   if (Array.isArray(tree)) return `[${tree.map((item) => printWideJson(item)).join()}]`;
   if (typeof tree === 'object' && tree !== null) {
-    const fields = Object.entries(tree).filter(([name]) => name !== 'query_location' && name !== 'hint');
+    const fields = Object.entries(tree).filter(([name]) => !['query_location', 'hint', 'meant'].includes(name));
     return `{${fields.map(([name, value]) => `${JSON.stringify(name)}:${printWideJson(value, tree, name)}`).join()}}`;
   }
   const type = key === 'value' && holder && 'is_null' in holder ? holder.type.id : undefined;

@@ -59,7 +59,11 @@ export function resolveQualified(
   const qualified = inSchema.length > 0 && name !== undefined ? resolveQualified(inSchema, [name, ...rest]) : undefined;
   if (qualified) return qualified;
   const field = name === undefined ? undefined : findField(fieldsOfTable(fields, table), name);
-  return field && members(field.column, rest);
+  if (field) return members(field.column, rest);
+  // A table that has only a name is in DuckDB's own database and schema.
+  return rest.length > 0 && /^(memory|main)$/i.test(table)
+    ? resolveQualified(fields, [name ?? '', ...rest])
+    : undefined;
 }
 
 /** Resolves `column`, `table.column` or `table`, each followed by any struct members. */

@@ -3,12 +3,16 @@ import { mapInOrder, uniqueBy } from '../common/lists.js';
 import { foldName, sameName } from '../common/quote.js';
 import { type Column, call, type Expr, exprSql, literal, operation, typedNull } from '../plan/expr.js';
 import { type AggregateCall, filter, type Plan } from '../plan/nodes.js';
-import type { QueryAst, SetOperationAst } from './ast.js';
+import type { ExprAst, QueryAst, SetOperationAst } from './ast.js';
 import type { QueryBinder } from './bind-from.js';
+import { constant } from './build.js';
 import { compute } from './computed.js';
 import type { BindContext } from './context.js';
-import { bindOrder, computeOrder, modifier, sortAndLimit } from './modifiers.js';
+import { sortAndLimit } from './limit-clause.js';
+import { bindOrder, computeOrder, modifier } from './modifiers.js';
 import { type Relation, visibleFields } from './scope.js';
+import { ordinalOf } from './select-list.js';
+import { selectedPlace } from './selected-place.js';
 
 /** Inputs whose columns line up and have the same types. */
 export type Aligned = Readonly<{
@@ -82,7 +86,12 @@ export async function bindSetOperation(
     ast.setop_type === 'UNION_BY_NAME' ? [] : relations.slice(1).flatMap((relation) => visibleFields(relation.fields));
   const items = [...fields, ...others].map(({ name }) => ({ name, aliased: false }));
   const selection = { items, exprs: items.map((_, i) => present(columns[i % columns.length])) };
-  const keys = await bindOrder(modifier(ast, 'ORDER_MODIFIER')?.orders ?? [], selection, { context, fields });
+  const orders = (modifier(ast, 'ORDER_MODIFIER')?.orders ?? []).map((key) => {
+    const place =
+      key.expression.class === 'COLLATE' ? undefined : placeOf(key.expression, ast, relations, aligned.names);
+    return place === undefined ? key : { ...key, expression: constant(place + 1) };
+  });
+  const keys = await bindOrder(orders, selection, { context, fields });
   const rows: Plan = ast.setop_all || !isUnion ? plan : { kind: 'aggregate', input: plan, groups: columns, calls: [] };
   const ordered = await computeOrder(
     rows,
@@ -90,10 +99,28 @@ export async function bindSetOperation(
     context,
   );
   return {
-    plan: await sortAndLimit(ordered, ast, context),
+    plan: await sortAndLimit(ordered, ast, context, bindQuery),
     fields,
     order: ordered.order.length > 0 ? ordered.order : undefined,
   };
+}
+
+/** The column that ORDER BY means by a qualified name, or by an expression that some operand selects. */
+function placeOf(key: ExprAst, ast: SetOperationAst, relations: readonly Relation[], names: readonly string[]) {
+  const isNamed =
+    key.class === 'COLUMN_REF' &&
+    key.column_names.length === 1 &&
+    relations.some(({ fields }) => fields.some(({ name }) => sameName(name, key.column_names.join())));
+  if (isNamed || ordinalOf(key) !== undefined || key.class === 'STAR') return undefined;
+  for (const [i, operand] of operandsOf(ast).entries()) {
+    const fields = visibleFields(present(relations[i]).fields);
+    const place = selectedPlace(key, operand, fields);
+    if (place === undefined) continue;
+    return ast.setop_type === 'UNION_BY_NAME'
+      ? names.findIndex((name) => sameName(name, present(fields[place]).name))
+      : place;
+  }
+  return undefined;
 }
 
 /** INTERSECT and EXCEPT count each distinct row on both sides, and the two counts say how often it appears. */

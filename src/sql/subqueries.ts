@@ -16,16 +16,18 @@ import {
   text,
   usesOnly,
 } from '../plan/expr.js';
+import { mayFail } from '../plan/failure.js';
 import { type AggregateCall, extend, filter, type Plan } from '../plan/nodes.js';
 import { callSql } from '../plan/print.js';
+import { shapeOf } from '../plan/types.js';
 import type { SubqueryAst } from './ast.js';
-import { bindExprs, type Clause, COMPARISONS, lookUp } from './bind-expr.js';
+import { bindAggregate, bindExprs, type Clause, COMPARISONS, lookUp } from './bind-expr.js';
 import type { QueryBinder } from './bind-from.js';
 import { compute } from './computed.js';
 import { typeEqualities } from './conditions.js';
 import { type BindContext, within } from './context.js';
 import { asOneRow, attachAggregate, correlate } from './correlate.js';
-import { visibleFields } from './scope.js';
+import { named, visibleFields } from './scope.js';
 
 type Rows = Readonly<{ plan: Plan; columns: readonly Column[] }>;
 
@@ -61,14 +63,19 @@ export class Subqueries {
     const again = async (): Promise<Rows> => {
       const { plan, fields } = await this.bindQuery(
         ast.subquery.node,
-        within(this.context, (names) => lookUp(names, clause)),
+        within(
+          this.context,
+          (names) => lookUp(names, clause),
+          (call) => bindAggregate(call, clause),
+        ),
       );
       return { plan, columns: visibleFields(fields).map(({ column }) => column) };
     };
     const first = await again();
     const { child } = ast;
     const isRow = child?.class === 'FUNCTION' && child.function_name === 'row' && first.columns.length > 1;
-    const operands = await bindExprs(isRow ? child.children : child ? [child] : [], clause);
+    const written = await bindExprs(isRow ? child.children : child ? [child] : [], clause);
+    const operands = first.columns.length > 1 && !isRow ? await this.membersOf(written) : written;
     if (ast.subquery_type !== 'EXISTS' && first.columns.length !== Math.max(1, operands.length)) {
       throw new QueryError(
         'BAD_QUERY',
@@ -85,7 +92,10 @@ export class Subqueries {
 
   /** Filters by conditions that may hold subqueries. One that is all of a condition becomes a semi or anti join. */
   async filter(input: Plan, conditions: readonly Expr[], lift: Lift = (expr) => expr): Promise<Plan> {
-    const [plain, rest] = partition(conditions, (condition) => this.usedBy([condition]).length === 0);
+    const hasSubquery = (condition: Expr) => this.usedBy([condition]).length > 0;
+    const isGuarded = (condition: Expr) =>
+      mayFail(condition) && conditions.slice(0, conditions.indexOf(condition)).some(hasSubquery);
+    const [rest, plain] = partition(conditions, (condition) => hasSubquery(condition) || isGuarded(condition));
     let plan = filter(input, plain.map(lift));
     for (const condition of rest) {
       const isNegated = condition.kind === 'operation' && condition.op === 'NOT';
@@ -129,6 +139,14 @@ export class Subqueries {
     return [...this.all.values()].filter((subquery) => !this.joined.has(subquery) && usesOnly(subquery.column, used));
   }
 
+  /** A struct is compared with a subquery's columns member by member. */
+  private async membersOf(operands: readonly Expr[]): Promise<readonly Expr[]> {
+    const [struct] = operands;
+    const shape = struct && shapeOf(await this.context.typer.typeOf(struct));
+    if (!struct || shape?.kind !== 'struct') return operands;
+    return shape.members.map((_, i) => call('struct_extract_at', struct, literal(String(i + 1))));
+  }
+
   private comparisons({ ast }: Subquery, operands: readonly Expr[], { columns }: Rows): Promise<Expr[]> {
     const { context } = this;
     return mapInOrder(operands, async (operand, i) =>
@@ -146,7 +164,7 @@ export class Subqueries {
     const [rows, counted] = isIn && isNegated ? await this.twice(subquery) : [subquery.first];
     let outer = input;
     if (counted) {
-      const unsure = this.mayBeUnknown(outer, subquery, operands, counted);
+      const unsure = await this.mayBeUnknown(outer, subquery, operands, counted);
       outer = filter(unsure.plan, [operation('NOT', unsure.value)]);
     }
     const joined = correlate(outer, rows.plan, isIn ? rows.columns : [], ast, this.context);
@@ -170,8 +188,9 @@ export class Subqueries {
     const found =
       comparisonOf(ast) === '='
         ? await this.isAmong(outer, subquery, operands, rows)
-        : await this.passesExtremes(outer, subquery, present(operands[0]), rows);
-    const unsure = this.mayBeUnknown(found.plan, subquery, operands, present(counted));
+        : await this.passesExtremes(outer, subquery, operands, rows);
+    if (ordersRows(subquery)) return { ...found, value: operation('COALESCE', found.value, literal('false')) };
+    const unsure = await this.mayBeUnknown(found.plan, subquery, operands, present(counted));
     return {
       plan: unsure.plan,
       value: sequence('CASE WHEN ', found.value, ' THEN true WHEN NOT ', unsure.value, ' THEN false END'),
@@ -237,26 +256,48 @@ export class Subqueries {
     return this.exists(plan, filter(rows.plan, await this.comparisons(subquery, columns, rows)), subquery);
   }
 
-  /** `x > ANY` is `x >` the least, so no pair of rows needs comparing. */
-  private async passesExtremes(outer: Plan, subquery: Subquery, operand: Expr, rows: Rows): Promise<Attached> {
+  /** `x > ANY` is `x >` the least, so no pair of rows needs comparing. Rows differ if they do in any column. */
+  private async passesExtremes(
+    outer: Plan,
+    subquery: Subquery,
+    operands: readonly Expr[],
+    rows: Rows,
+  ): Promise<Attached> {
     const { context } = this;
     const op = comparisonOf(subquery.ast);
-    if (rows.columns.length > 1)
-      throw context.refuse(`${op} ANY or ALL over several columns`, subquery.ast, 'use EXISTS');
-    const column = present(rows.columns[0]);
-    const type = (await context.typer.comparedAs(await context.typer.typeOf(operand), column.type)) ?? column.type;
-    const { plan, columns } = await compute(rows.plan, [type === column.type ? column : cast(column, type)], context);
-    const ends = (op === '<>' ? ['min', 'max'] : [op.startsWith('>') ? 'min' : 'max']).map((name) =>
-      this.call(name, type, columns),
+    const pairs = await mapInOrder(operands, async (operand, i) => {
+      const column = present(rows.columns[i]);
+      const type = (await context.typer.comparedAs(await context.typer.typeOf(operand), column.type)) ?? column.type;
+      return { operand, type, value: type === column.type ? column : cast(column, type) };
+    });
+    const pack = (exprs: readonly Expr[]) => [call('struct_pack', ...exprs.map((expr, i) => named(`v${i}`, expr)))];
+    const [left, right] = ordersRows(subquery)
+      ? [pack(pairs.map(({ operand, type }) => cast(operand, type))), pack(pairs.map(({ value }) => value))]
+      : [operands, pairs.map(({ value }) => value)];
+    const { plan, columns } = await compute(rows.plan, right, context);
+    const names = op === '<>' ? ['min', 'max'] : [op.startsWith('>') ? 'min' : 'max'];
+    const tests = columns.flatMap((column, i) =>
+      names.map((name) => ({ operand: present(left[i]), end: this.call(name, column.type, [column]) })),
     );
     return {
-      plan: this.aggregate(outer, plan, subquery, ...ends),
-      value: anyOf(ends.map((end) => operation(op, operand, end.column))),
+      plan: this.aggregate(outer, plan, subquery, ...tests.map(({ end }) => end)),
+      value: anyOf(tests.map(({ operand, end }) => operation(op, operand, end.column))),
     };
   }
 
   /** Whether some comparison would be null. That depends on all the subquery's rows, not on those of one task. */
-  private mayBeUnknown(outer: Plan, subquery: Subquery, operands: readonly Expr[], { plan, columns }: Rows): Attached {
+  private async mayBeUnknown(
+    outer: Plan,
+    subquery: Subquery,
+    operands: readonly Expr[],
+    counted: Rows,
+  ): Promise<Attached> {
+    const { plan, columns } = counted;
+    if (this.context.dialect.comparesRowsByColumn && columns.length > 1 && comparisonOf(subquery.ast) === '=') {
+      const own = await compute(outer, operands, this.context);
+      const isUnknown = operation('IS NULL', allOf(await this.comparisons(subquery, own.columns, counted)));
+      return this.exists(own.plan, filter(plan, [isUnknown]), subquery);
+    }
     const [rows, nulls] = [this.call('count_star', 'BIGINT'), this.call('count_star', 'BIGINT', [], hasNull(columns))];
     const value = operation(
       'OR',
@@ -265,6 +306,11 @@ export class Subqueries {
     );
     return { plan: this.aggregate(outer, plan, subquery, rows, nulls), value };
   }
+}
+
+/** Rows are ordered as structs are: a null comes last, and no comparison is unknown. */
+function ordersRows({ ast, operands }: Subquery): boolean {
+  return operands.length > 1 && !/^(=|<>)$/.test(comparisonOf(ast));
 }
 
 function comparisonOf(ast: SubqueryAst): Comparison {

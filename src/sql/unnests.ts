@@ -1,7 +1,7 @@
 import { present, QueryError } from '../common/errors.js';
 import { foldName } from '../common/quote.js';
-import { type Column, call, type Expr, exprText, literal, sameExpr } from '../plan/expr.js';
-import type { Output, Plan } from '../plan/nodes.js';
+import { type Column, type ColumnMaker, call, type Expr, exprText, literal, sameExpr } from '../plan/expr.js';
+import { ascending, type Output, type Plan, type SortKey } from '../plan/nodes.js';
 import { NULL_TYPE, shapeOf } from '../plan/types.js';
 import type { FunctionAst } from './ast.js';
 import { bindExpr, bindExprs, type Clause } from './bind-expr.js';
@@ -24,7 +24,7 @@ export class Unnests {
     const list = LIST_OF[name]?.(args) ?? first;
     const types = itemTypes(await context.typer.typeOf(list), await depthOf(ast, clause));
     if (types.some((type) => type === undefined))
-      throw context.refuse('unnest() of a struct', ast, 'select its members with name.*');
+      throw context.refuse('unnest() of a struct inside an expression', ast, 'select it on its own');
     if (types.length === 0) throw new QueryError('BAD_QUERY', `cannot unnest ${exprText(list)}, which is not a list`);
     let item: Column | undefined;
     for (const [i, type] of types.entries())
@@ -36,13 +36,21 @@ export class Unnests {
     return this.levels.flat().map(({ expr }) => expr);
   }
 
-  apply(input: Plan, lift: (expr: Expr) => Expr = (expr) => expr): Plan {
-    const stack = (plan: Plan, level: Output[]): Plan => ({
+  /** If the rows have an `order`, each one's items follow it in the order of their lists. */
+  apply(
+    input: Plan,
+    lift: (expr: Expr) => Expr,
+    order: readonly SortKey[] | undefined,
+    { columns }: BindContext,
+  ): Readonly<{ plan: Plan; order?: readonly SortKey[] }> {
+    const positions = order ? this.levels.map((level) => positionIn(level, columns)) : [];
+    const stack = (plan: Plan, level: Output[], i: number): Plan => ({
       kind: 'unnest',
       input: plan,
-      lists: level.map(({ column, expr }) => ({ column, expr: lift(expr) })),
+      lists: [...level, ...positions.slice(i, i + 1)].map(({ column, expr }) => ({ column, expr: lift(expr) })),
     });
-    return this.levels.reduceRight(stack, input);
+    const keys = positions.toReversed().map(({ column }) => ascending(column, column.type));
+    return { plan: this.levels.reduceRight(stack, input), order: order && [...order, ...keys] };
   }
 
   private add(list: Expr, type: string, level: number, { columns }: BindContext): Column {
@@ -55,13 +63,18 @@ export class Unnests {
   }
 }
 
+function positionIn(lists: readonly Output[], columns: ColumnMaker): Output {
+  const longest = call('greatest', ...lists.map(({ expr }) => call('array_length', expr)));
+  return { column: columns.make('position', 'BIGINT'), expr: call('range', longest) };
+}
+
 const LIST_OF: Readonly<Record<string, (args: Expr[]) => Expr>> = {
   regexp_split_to_table: (args) => call('string_split_regex', ...args),
   generate_subscripts: (args) => call('generate_series', literal('1'), call('array_length', ...args)),
 };
 
 /** The type after each of at most `depth` steps into a list. Undefined stands for a step into a struct. */
-function itemTypes(type: string, depth: number): (string | undefined)[] {
+export function itemTypes(type: string, depth: number): (string | undefined)[] {
   const shape = shapeOf(type);
   if (depth === 0) return [];
   if (type === NULL_TYPE) return [type];
@@ -72,10 +85,12 @@ function itemTypes(type: string, depth: number): (string | undefined)[] {
 }
 
 /** How many levels `recursive := true` or `max_depth := n` asks for. */
-async function depthOf({ children }: FunctionAst, clause: Clause): Promise<number> {
-  const option = async (name: string) => {
-    const ast = children.slice(1).find(({ alias }) => foldName(alias) === name);
-    return ast && Number(await clause.context.typer.evaluate(await bindExpr(ast, clause), 'INTEGER'));
-  };
-  return (await option('max_depth')) ?? ((await option('recursive')) ? Infinity : 1);
+export async function depthOf(ast: FunctionAst, clause: Clause): Promise<number> {
+  const isRecursive = (await optionOf(ast, 'recursive', clause)) || (await optionOf(ast, 'keep_parent_names', clause));
+  return (await optionOf(ast, 'max_depth', clause)) ?? (isRecursive ? Infinity : 1);
+}
+
+export async function optionOf({ children }: FunctionAst, name: string, clause: Clause): Promise<number | undefined> {
+  const ast = children.slice(1).find(({ alias }) => foldName(alias) === name);
+  return ast && Number(await clause.context.typer.evaluate(await bindExpr(ast, clause), 'INTEGER'));
 }

@@ -8,6 +8,7 @@ import type { OrderAst, WindowAst } from './ast.js';
 import { bindExpr, bindExprs, type Clause } from './bind-expr.js';
 import { compute } from './computed.js';
 import type { BindContext } from './context.js';
+import { ORDER_SENSITIVE } from './functions.js';
 import { sortKey } from './grouping.js';
 
 type Collected = WindowCall & Readonly<{ partition: readonly Expr[] }>;
@@ -15,8 +16,15 @@ type Collected = WindowCall & Readonly<{ partition: readonly Expr[] }>;
 /** With no ORDER BY of their own, these follow the order of their input. */
 const POSITIONAL = new Set(['row_number', 'ntile', 'lag', 'lead']);
 
+/** These tell rows apart only by their ORDER BY, so that with none all rows are equal. */
+const RANKING = new Set(['rank', 'rank_dense', 'dense_rank', 'percent_rank', 'cume_dist']);
+
+const WHOLE_PARTITION = 'ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING';
+
 /** Collects the window calls of one SELECT, giving each a column. */
 export class Windows {
+  /** Whether some call sorts or partitions the rows, so that they lose their order. */
+  reorders = false;
   private readonly calls: Collected[] = [];
 
   constructor(private readonly inputOrder: () => readonly SortKey[] = () => []) {}
@@ -39,12 +47,25 @@ export class Windows {
       ...(ast.filter_expr ? [' FILTER (WHERE ', await bindExpr(ast.filter_expr, clause), ')'] : []),
     );
     const stated = await bindOrder(ast.orders);
-    const order = stated.length === 0 && POSITIONAL.has(name) ? this.inputOrder() : stated;
+    const countsRows = /_ROWS\b/.test(`${ast.start} ${ast.end}`);
+    const followsInput =
+      stated.length === 0 &&
+      !RANKING.has(name) &&
+      !/GROUP|TIES/.test(ast.exclude_clause) &&
+      (POSITIONAL.has(name) ||
+        countsRows ||
+        name.endsWith('_value') ||
+        ORDER_SENSITIVE.has(name) ||
+        fold !== undefined);
+    const order = followsInput ? this.inputOrder() : stated;
+    // With no ORDER BY all rows are peers, and must stay in one frame once they have the input's order.
+    const isWhole = followsInput && order.length > 0 && !countsRows && !POSITIONAL.has(name);
+    this.reorders ||= stated.length + ast.partitions.length > 0;
     const parts = {
       name: argOrder.length > 0 ? `ordered ${name}` : name,
       head,
       order,
-      frame: await bindFrame(ast, clause),
+      frame: isWhole ? sequence(WHOLE_PARTITION, EXCLUSIONS[ast.exclude_clause] ?? '') : await bindFrame(ast, clause),
     };
     const partition = await bindExprs(ast.partitions, clause);
     const whole = windowExpr(parts, partition);
@@ -83,10 +104,6 @@ export class Windows {
 
   get exprs(): Expr[] {
     return this.calls.map((each) => windowExpr(each, each.partition));
-  }
-
-  get isEmpty(): boolean {
-    return this.calls.length === 0;
   }
 }
 

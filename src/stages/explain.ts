@@ -27,6 +27,7 @@ const PURPOSES: Readonly<Record<PlainPartitioning['purpose'], string>> = {
   bloom: 'a Bloom filter',
   marks: 'marks on the rows that have a partner',
   shared: 'rows that are used more than once',
+  limit: 'rows to count for a limit',
   result: 'the result',
 };
 

@@ -15,6 +15,7 @@ import {
 } from './fragment.js';
 import { lowerJoin } from './join/lower.js';
 import { lowerAggregate } from './lower-aggregate.js';
+import { lowerLateLimit } from './lower-late-limit.js';
 import { lowerLimit } from './lower-limit.js';
 import { lowerRepartition } from './lower-repartition.js';
 import { lowerWith } from './lower-shared.js';
@@ -137,6 +138,8 @@ function lower(plan: Plan, lowering: Lowering): Lowered {
       return lowerSort(plan, lowering);
     case 'limit':
       return lowerLimit(plan, lowering);
+    case 'lateLimit':
+      return lowerLateLimit(plan, lowering);
   }
 }
 

@@ -1,7 +1,9 @@
 import { present } from '../common/errors.js';
+import { partition } from '../common/lists.js';
 import { selectList } from '../formats/fetched.js';
 import { allOf, columnSql, exprSql } from '../plan/expr.js';
-import { columnsOf, type Join, type JoinType, type Plan } from '../plan/nodes.js';
+import { isHarmless } from '../plan/failure.js';
+import { columnsOf, type Filter, inputsOf, type Join, type JoinType, type Plan } from '../plan/nodes.js';
 import { callSql, joinConditionSql, orderSql, windowExpr } from '../plan/print.js';
 import { branchOf } from '../stages/variants.js';
 
@@ -17,6 +19,7 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
     case 'exchange':
     case 'repartition':
     case 'ref':
+    case 'lateLimit':
     case 'mapPartitions':
       return present<string>(undefined, `the input of a ${plan.kind}`);
     case 'with':
@@ -24,7 +27,7 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
     case 'oneRow':
       return `SELECT ${selectList([])}`;
     case 'filter':
-      return `SELECT * FROM (${sql(plan.input)}) WHERE ${exprSql(allOf(plan.conditions))}`;
+      return filterSql(plan, sql(plan.input));
     case 'project':
       return `SELECT ${selectList(plan.outputs.map(({ column, expr }) => `${exprSql(expr)} AS ${columnSql(column)}`))} FROM (${sql(plan.input)})`;
     case 'join':
@@ -52,6 +55,23 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
       return `${input} LIMIT ${plan.count ?? 'ALL'} OFFSET ${plan.offset}`;
     }
   }
+}
+
+/**
+ * DuckDB moves a filter down and reorders its conditions, which could make one fail on a row that another drops, or
+ * double its size at each projection. CASE keeps their order, and no filter passes a column that calls `random()`.
+ */
+function filterSql({ conditions, input }: Filter, rows: string): string {
+  const isOnSource = inputsOf(input).length === 0;
+  const [free, held] = partition(conditions, (condition) =>
+    isOnSource && conditions.length === 1 ? true : input.kind !== 'project' && isHarmless(condition),
+  );
+  const filtered = free.length > 0 ? `SELECT * FROM (${rows}) WHERE ${exprSql(allOf(free))}` : rows;
+  if (held.length === 0) return filtered;
+  const inOrder = partition(held, isHarmless).flat();
+  const failed = inOrder.map((condition) => `WHEN (${exprSql(condition)}) IS NOT TRUE THEN false`).join(' ');
+  const marked = `SELECT *, coalesce(CASE ${failed} ELSE true END, random() < 2) AS passes FROM (${filtered})`;
+  return `SELECT * EXCLUDE (passes) FROM (${marked}) WHERE passes`;
 }
 
 const MIRRORED: Partial<Record<JoinType, JoinType>> = { inner: 'inner', left: 'right', right: 'left', full: 'full' };

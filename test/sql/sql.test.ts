@@ -143,7 +143,6 @@ describe('mistakes', () => {
     ['SELECT * FROM t ASOF JOIN u ON t.k >= u.k', 'UNSUPPORTED', /ASOF JOIN/],
     ['SELECT * FROM t POSITIONAL JOIN u', 'UNSUPPORTED', /POSITIONAL JOIN/],
     ['WITH RECURSIVE n AS (SELECT 1 AS i UNION ALL SELECT i + 1 FROM n) FROM n', 'UNSUPPORTED', /RECURSIVE/],
-    ['SELECT (SELECT sum(t.i) FROM u LIMIT 1) FROM t', 'UNSUPPORTED', /outer query's columns.*line 1, column 16/],
     ['SELECT (SELECT name FROM u WHERE u.c1 = t.c1) FROM t', 'BAD_DATA', /more than one row/],
     ['SELECT * FROM t USING SAMPLE 3', 'UNSUPPORTED', /SAMPLE/],
     ["SELECT i,\n  current_setting('threads') FROM t", 'UNSUPPORTED', /current_setting.*line 2, column 3/],

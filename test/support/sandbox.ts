@@ -76,7 +76,8 @@ export class Sandbox {
   plan(sql, settings = {}, destination = undefined) {
     const { tables, catalog } = this;
     const request = { ...sqlRequest(sql, tables), catalog, settings: { ...SETTINGS, ...settings }, destination };
-    return createJob(new Stores(), this.root, request);
+    const preliminary = { root: this.root, newStore: () => new Stores(), run: (job) => runJob(job, this.invoker) };
+    return createJob(new Stores(), this.root, { ...request, preliminary });
   }
 
   /** Runs a query on the engine. Values come back as DuckDB prints them. */

@@ -44,7 +44,7 @@ export async function selectItems(ast: Selected, fields: readonly Field[], conte
 
 function written(ast: ExprAst, fields: readonly Field[]): Item {
   const name = ast.alias || defaultName(ast, fields);
-  return { name, aliased: ast.alias !== '', ast, bind: (clause) => bindExpr(ast, clause) };
+  return { name, aliased: ast.alias !== '', bind: (clause) => bindExpr(ast, clause) };
 }
 
 async function generatorItems(
