@@ -102,7 +102,7 @@ function inS3(location: string): string {
 export function requestFrom(input: unknown): JobRequest {
   const { query, ...options } = parseEvent(queryInput, input);
   const { catalog, output, settings = {} } = options;
-  const request = sqlRequest(query, sourcesOf(options));
+  const request = sqlRequest(query, sourcesOf(options), settings.dialect);
   if (!request.changing) checkOutput(output);
   return {
     ...request,

@@ -50,6 +50,7 @@ export {
   nullIf,
   pow,
   quarter,
+  rand,
   regexpExtract,
   regexpReplace,
   replace,

@@ -1,5 +1,6 @@
 // JavaScript callers have no compiler to stop them, and some of these values become SQL.
 import { QueryError, suggest } from '../common/errors.js';
+import { isTypeText } from '../sql/spelling.js';
 
 export function badOption(what: string, value: unknown, expected: string): QueryError {
   const given = typeof value === 'string' ? `"${value}"` : typeof value === 'object' && value ? 'an object' : value;
@@ -37,11 +38,9 @@ export function knownKeys(what: string, options: unknown, keys: readonly string[
     throw new QueryError('BAD_OPTION', `${what} has no option "${unknown}"${suggest(unknown, keys)}`);
 }
 
-/** Lets through only text that can be nothing but one type. DuckDB decides whether that type exists. */
+/** Lets through only text that can be nothing but one type. */
 export function typeSql(type: string): string {
-  let rest = someText('a type', type).replace(/"[^"]*"|'[^']*'/g, 'q');
-  const innermost = /\([\w\s,]*\)|\[\d*\]/;
-  while (innermost.test(rest)) rest = rest.replace(innermost, ' ');
-  if (!/^\w[\w\s]*$/.test(rest)) throw badOption('a type', type, 'one such as BIGINT, DECIMAL(9,2) or VARCHAR[]');
+  if (!isTypeText(someText('a type', type)))
+    throw badOption('a type', type, 'one such as BIGINT, DECIMAL(9,2) or VARCHAR[]');
   return type;
 }

@@ -1,8 +1,8 @@
 import { QueryError } from '../common/errors.js';
-import { badOption, knownKeys, oneOf, someText, typeSql } from './checks.js';
+import { badOption, knownKeys, oneOf, someText } from './checks.js';
 import { literalSql, nameParts, nameSql, pathSql } from './literal.js';
+import { castSql, either, joined, type Piece, type Sql, sql } from './sql.js';
 import type { JsType, Late, Literal, NameIn, SqlType, Value } from './types.js';
-import type { UserFunction } from './user/function.js';
 import type { WindowSpec } from './window.js';
 
 export declare const TYPES: unique symbol;
@@ -52,13 +52,12 @@ type Computed<T, Columns extends string, O> = Column<Late<'arithmetic', T | Oper
 /** @internal */
 export type ColumnParts = Readonly<{
   /** Needs no parentheses around it, wherever it is put. */
-  sql: string;
-  uses: readonly UserFunction[];
+  sql: Sql;
   alias?: string;
   /** The name of the column that this is no more than, or a cast of. */
   source?: string;
   /** The SQL with an OVER clause, if that does not simply go at the end. */
-  windowed?: (over: string) => string;
+  windowed?: (over: Sql) => Sql;
 }>;
 
 /** An expression. The type parameters are its value, the columns that it reads and its name. */
@@ -75,13 +74,8 @@ export class Column<out T = unknown, out Columns extends string = string, out Na
   }
 
   /** @internal */
-  get sql(): string {
+  get sql(): Sql {
     return this.parts.sql;
-  }
-
-  /** @internal */
-  get uses(): readonly UserFunction[] {
-    return this.parts.uses;
   }
 
   as<N extends string>(name: N): Column<T, Columns, N> {
@@ -173,54 +167,52 @@ export class Column<out T = unknown, out Columns extends string = string, out Na
   }
 
   startsWith<O extends Operand>(other: O): Test<Columns | Reads<O>> {
-    return call('starts_with', this, operand(other));
+    return call(['starts_with', 'startswith'], this, operand(other));
   }
 
   endsWith<O extends Operand>(other: O): Test<Columns | Reads<O>> {
-    return call('ends_with', this, operand(other));
+    return call(['ends_with', 'endswith'], this, operand(other));
   }
 
   rlike<O extends Operand>(other: O): Test<Columns | Reads<O>> {
-    return call('regexp_matches', this, operand(other));
+    return call(['regexp_matches', 'rlike'], this, operand(other));
   }
 
   not(): Test<Columns> {
-    return columnOf(`(NOT ${this.sql})`, [this]);
+    return columnOf(sql`(NOT ${this})`);
   }
 
   isNull(): Column<boolean, Columns> {
-    return columnOf(`(${this.sql} IS NULL)`, [this]);
+    return columnOf(sql`(${this} IS NULL)`);
   }
 
   isNotNull(): Column<boolean, Columns> {
-    return columnOf(`(${this.sql} IS NOT NULL)`, [this]);
+    return columnOf(sql`(${this} IS NOT NULL)`);
   }
 
   /** Both ends count. */
   between<A extends Operand, B extends Operand>(low: A, high: B): Test<Columns | Reads<A | B>> {
-    const [from, to] = [operand(low), operand(high)];
-    return columnOf(`(${this.sql} BETWEEN ${from.sql} AND ${to.sql})`, [this, from, to]);
+    return columnOf(sql`(${this} BETWEEN ${operand(low)} AND ${operand(high)})`);
   }
 
   isIn<O extends Operand>(values: readonly O[]): Test<Columns | Reads<O>> {
     if (!Array.isArray(values)) throw badOption('the argument of isIn', values, 'an array');
-    const items = values.map(operand);
-    return columnOf(items.length > 0 ? `(${this.sql} IN (${listSql(items)}))` : 'false', [this, ...items]);
+    return columnOf(values.length > 0 ? sql`(${this} IN (${values.map(operand)}))` : sql`false`);
   }
 
   /** A member of a struct. */
   getField(name: string): Column<Value, Columns> {
-    return columnOf(`(${this.sql}).${nameSql(name)}`, [this]);
+    return columnOf(sql`(${this}).${nameSql(name)}`);
   }
 
   /** Makes a window function of a ranking, analytic or aggregate function. */
   over<W extends string = never>(window?: WindowSpec<W>): Column<T, Columns | NoInfer<W>, Name> {
-    const over = `OVER (${window?.sql ?? ''})`;
+    const over = sql`OVER (${window ?? ''})`;
     const { windowed, alias } = this.parts;
-    return new Column({ sql: windowed?.(over) ?? `${this.sql} ${over}`, uses: usesOf([this, window ?? this]), alias });
+    return new Column({ sql: windowed?.(over) ?? sql`${this} ${over}`, alias });
   }
 
-  /** Nulls come last unless `nulls` says otherwise, as in SQL. */
+  /** Unless `nulls` says otherwise, nulls come last, or in Spark's dialect are the least values. */
   asc(options?: NullOrder): SortKey<Columns> {
     return new SortKey(this, 'ASC', options);
   }
@@ -230,13 +222,12 @@ export class Column<out T = unknown, out Columns extends string = string, out Na
   }
 
   #infix<V, C extends string>(operator: string, other: Operand): Column<V, C> {
-    const right = operand(other);
-    return columnOf(`(${this.sql} ${operator} ${right.sql})`, [this, right]);
+    return columnOf(sql`(${this} ${operator} ${operand(other)})`);
   }
 
-  #converted<V>(cast: string, type: string): Column<V, Columns, Name> {
-    const { uses, alias, source } = this.parts;
-    return new Column({ sql: `${cast}(${this.sql} AS ${typeSql(type)})`, uses, source, alias: alias ?? source });
+  #converted<V>(cast: 'CAST' | 'TRY_CAST', type: string): Column<V, Columns, Name> {
+    const { alias, source } = this.parts;
+    return new Column({ sql: castSql(this, type, cast), source, alias: alias ?? source });
   }
 }
 
@@ -246,18 +237,16 @@ export type NullOrder = Readonly<{ nulls?: 'first' | 'last' }>;
 export class SortKey<out Columns extends string = string> {
   declare readonly [TYPES]: { columns: Columns; reads(name: Columns): void; sorts: true };
   /** @internal */
-  readonly sql: string;
-  /** @internal */
-  readonly uses: readonly UserFunction[];
+  readonly sql: Sql;
 
   /** @internal */
   constructor(column: Column, direction: 'ASC' | 'DESC', options: NullOrder = {}) {
     knownKeys(direction.toLowerCase(), options, ['nulls']);
     const nulls = oneOf('nulls', options.nulls ?? 'last', ['first', 'last']);
     // A bare number would mean a position in the select list.
-    const key = /^\(?-?\d+\)?$/.test(column.sql) ? `CAST(${column.sql} AS BIGINT)` : column.sql;
-    this.sql = `${key} ${direction} NULLS ${nulls.toUpperCase()}`;
-    this.uses = column.uses;
+    const key = /^\(?-?\d+\)?$/.test(column.sql.duckdb) ? castSql(column, 'BIGINT') : column;
+    const placing = ` NULLS ${nulls.toUpperCase()}`;
+    this.sql = sql`${key} ${direction}${options.nulls ? placing : either(placing, '')}`;
   }
 }
 
@@ -265,7 +254,7 @@ export class SortKey<out Columns extends string = string> {
 export function col<Path extends string>(
   name: Path,
 ): Column<Late<'column', Path>, Path extends '*' ? never : Path, LastPart<Path>> {
-  return new Column({ sql: pathSql(name), uses: [], source: nameParts(name).at(-1) });
+  return new Column({ sql: pathSql(name), source: nameParts(name).at(-1) });
 }
 
 /** A constant. */
@@ -276,35 +265,34 @@ export function lit<V extends Literal>(value: V): Column<OperandType<V>, never> 
 /** An expression in SQL. Give values through `lit` or an operator, and never by joining them into this text. */
 export function expr<T = Value>(sql: string): Column<NoInfer<T>, never> {
   // The line break ends any comment.
-  return columnOf(`(${someText('an expression', sql)}\n)`);
+  return columnOf(joined([`(${someText('an expression', sql)}\n)`]));
 }
 
 /** @internal */
-export function usesOf(parts: readonly Readonly<{ uses: readonly UserFunction[] }>[]): UserFunction[] {
-  return [...new Set(parts.flatMap((part) => part.uses))];
+export function columnOf<T, Columns extends string = never>(text: Sql): Column<T, Columns> {
+  return new Column({ sql: text });
 }
 
 /**
- * A column of SQL that is written in terms of `args`, and itself calls the functions in `uses`.
+ * A function's name in both dialects, or DuckDB's and then Spark's.
  * @internal
  */
-export function columnOf<T, Columns extends string = never>(
-  sql: string,
-  args: readonly Column[] = [],
-  uses: readonly UserFunction[] = [],
+export type FunctionName = string | readonly [duckdb: string, spark: string];
+
+/** @internal */
+export function call<T, Columns extends string = never>(
+  name: FunctionName,
+  ...args: ColumnOrName[]
 ): Column<T, Columns> {
-  return new Column({ sql, uses: usesOf([...args, { uses }]) });
+  return columnOf(sql`${typeof name === 'string' ? name : either(...name)}(${args.map(toColumn)})`);
 }
 
-/** @internal */
-export function call<T, Columns extends string = never>(name: string, ...args: ColumnOrName[]): Column<T, Columns> {
-  const columns = args.map(toColumn);
-  return columnOf(`${name}(${listSql(columns)})`, columns);
-}
-
-/** @internal */
-export function listSql(items: readonly Readonly<{ sql: string }>[]): string {
-  return items.map((item) => item.sql).join(', ');
+/**
+ * A column that each dialect computes in its own way.
+ * @internal
+ */
+export function byDialect<T, Columns extends string = never>(duckdb: Piece, spark: Piece): Column<T, Columns> {
+  return columnOf(either(duckdb, spark));
 }
 
 /** @internal */

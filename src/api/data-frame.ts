@@ -1,11 +1,12 @@
+import { QueryError } from '../common/errors.js';
 import { foldName } from '../common/quote.js';
 import type { Job } from '../job/job.js';
 import { type Binder, type View, viewOver } from '../sql/binder.js';
 import type { Relation } from '../sql/scope.js';
 import { MAX_PARTITIONS } from '../stages/sizing.js';
 import { Cache } from './cache.js';
-import { atLeastOne, badOption, knownKeys, oneOf, someText, typeSql, wholeNumber } from './checks.js';
-import { Column, type ColumnOver, expr, listSql, toColumn, toSortKey, usesOf } from './column.js';
+import { atLeastOne, badOption, knownKeys, oneOf, someText, wholeNumber } from './checks.js';
+import { Column, type ColumnOver, expr, toColumn, toSortKey } from './column.js';
 import type { Engine, Frame } from './engine.js';
 import type {
   ColumnIn,
@@ -23,13 +24,14 @@ import { joinCondition, joinType } from './join.js';
 import { MissingValues } from './missing.js';
 import type { ActionOptions, MergeOptions, SaveOptions, WriteOptions, WriteResult } from './options.js';
 import { ACTION_KEYS, destinationOf } from './settings.js';
+import { castSql, checkedType, either, joined, type Sql, sql, usesOf } from './sql.js';
 import * as steps from './steps.js';
 import type { Flat, JsType, Late, NameIn, Resolve, Row, RowOf, Schema, SqlType, With, Without } from './types.js';
 import type { UserFunction } from './user/function.js';
 import { mapRows, type RowFor, type Rows } from './user/rows.js';
 import { merge, tableDestination, write } from './writing.js';
 
-type Using = readonly Readonly<{ uses: readonly UserFunction[] }>[];
+type Using = readonly Readonly<{ uses: readonly UserFunction[] } | { sql: Sql }>[];
 
 type Write = (location: string, options?: WriteOptions) => Promise<WriteResult>;
 
@@ -92,23 +94,27 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
   ): DataFrame<Next> {
     const inputs = [this, ...using].flatMap((input) => (input instanceof DataFrame ? input.view : []));
     const view = viewOver(inputs, async (binder) => next(binder, await this.view(binder)));
-    return new DataFrame(this.engine, { view, uses: usesOf([this, ...using]), origin: this.origin });
+    return new DataFrame(this.engine, {
+      view,
+      uses: usesOf([this, ...using.map((each) => ('sql' in each ? each.sql : each))]),
+      origin: this.origin,
+    });
   }
 
   /** @internal */
   step<Next>(step: steps.Step, using?: Using): DataFrame<Next> {
-    return this.derive((binder, input) => binder.select(input, step(input.fields)), using);
+    return this.derive((binder, input) => binder.select(input, step(input.fields)[this.engine.dialect]), using);
   }
 
   select<const C extends (ColumnIn<R> | '*')[]>(...columns: C): DataFrame<Selected<R, C[number]>> {
     const items = atLeastOne('select', columns).map(toColumn);
-    return this.step(() => `SELECT ${items.map(steps.itemSql).join(', ')}`, items);
+    return this.step(() => sql`SELECT ${items.map(steps.itemSql)}`, items);
   }
 
   /** Selects SQL expressions, such as `price * 2 AS doubled`. */
   selectExpr(...expressions: string[]): DataFrame {
-    const items = atLeastOne('selectExpr', expressions).map((sql) => `${someText('an expression', sql)}\n`);
-    return this.step(() => `SELECT ${items.join(', ')}`);
+    const items = atLeastOne('selectExpr', expressions).map((text) => `${someText('an expression', text)}\n`);
+    return this.step(() => sql`SELECT ${items}`);
   }
 
   /** Adds a column, or replaces the one of that name. */
@@ -143,15 +149,15 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
   cast<const Types extends { readonly [K in keyof R]?: SqlType }>(
     types: Types & Record<Exclude<keyof Types, keyof R>, never>,
   ): DataFrame<With<R, { -readonly [K in keyof Types]: JsType<Types[K] & string> | null }>> {
-    const casts = Object.entries<string>(types).map(([name, type]) => [name, typeSql(type)] as const);
-    return this.step(steps.rewrite(casts.map(([name, type]) => [name, (sql) => `CAST(${sql} AS ${type})`])));
+    const casts = Object.entries<string>(types).map(([name, type]) => [name, checkedType(type)] as const);
+    return this.step(steps.rewrite(casts.map(([name, type]) => [name, (value) => castSql(value, type)])));
   }
 
   /** Replaces an array column by its items, a row for each. */
   explode<Name extends keyof R & string>(
     name: Name,
   ): DataFrame<With<R, Record<Name, Resolve<Late<'item', R[Name]>, R>>>> {
-    return this.step(steps.rewrite([[name, (sql) => `unnest(${sql})`]]));
+    return this.step(steps.rewrite([[name, (value) => sql`${either('unnest', 'explode')}(${value})`]]));
   }
 
   /** Replaces each row by the rows, of this schema, that `code` gives for it in a worker. */
@@ -170,7 +176,7 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
   /** Keeps the rows for which a Column, or SQL text, is true. */
   filter(condition: ColumnOver<R> | string): DataFrame<R> {
     const test = typeof condition === 'string' ? expr(condition) : toColumn(condition);
-    return this.step(() => `SELECT * WHERE ${test.sql}`, [test]);
+    return this.step(() => sql`SELECT * WHERE ${test}`, [test]);
   }
 
   where(condition: ColumnOver<R> | string): DataFrame<R> {
@@ -178,7 +184,7 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
   }
 
   distinct(): DataFrame<R> {
-    return this.step(() => 'SELECT DISTINCT *');
+    return this.step(() => sql`SELECT DISTINCT *`);
   }
 
   /** Keeps any one whole row for each value of the keys. With no keys it is `distinct`. */
@@ -213,7 +219,7 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
     options: Readonly<{ on: On & OnlyLeft<On, R>; type?: Type }>,
   ): DataFrame<Joined<R, Other, On, NoInfer<Type>>> {
     knownKeys('join', options ?? {}, ['on', 'type']);
-    const [on, type] = [joinCondition(options?.on), joinType(options.type ?? 'inner')];
+    const [on, type] = [joinCondition(options?.on, this.engine.dialect), joinType(options.type ?? 'inner')];
     const using = options.on instanceof Column ? [options.on] : [];
     return this.#combine(other, (binder, left, right) => binder.join(left, right, type, on), using);
   }
@@ -252,24 +258,27 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
 
   orderBy(...keys: SortKeyIn<R>[]): DataFrame<R> {
     const order = atLeastOne('orderBy', keys).map(toSortKey);
-    return this.step(() => `SELECT * ORDER BY ${listSql(order)}`, order);
+    return this.step(() => sql`SELECT * ORDER BY ${order}`, order);
   }
 
   sortWithinPartitions(...keys: SortKeyIn<R>[]): DataFrame<R> {
     const order = atLeastOne('sortWithinPartitions', keys).map(toSortKey);
-    return this.derive((binder, input) => binder.sortWithinPartitions(input, listSql(order)), order);
+    return this.derive(
+      (binder, input) => binder.sortWithinPartitions(input, joined(order)[this.engine.dialect]),
+      order,
+    );
   }
 
   limit(rows: number): DataFrame<R> {
     wholeNumber('a number of rows', rows);
-    return this.step(() => `SELECT * LIMIT ${rows}`);
+    return this.step(() => sql`SELECT * LIMIT ${rows}`);
   }
 
   /** Shuffles the rows by the hash of the keys, or evenly if there are none. */
   repartition(partitions: number | ColumnIn<R>, ...keys: ColumnIn<R>[]): DataFrame<R> {
     const count = typeof partitions === 'number' ? wholeNumber('partitions', partitions, 1, MAX_PARTITIONS) : undefined;
     const columns = (count === undefined ? [partitions, ...keys] : keys).map(toColumn);
-    const texts = columns.map(({ sql }) => sql);
+    const texts = columns.map((column) => column.sql[this.engine.dialect]);
     return this.derive((binder, input) => binder.repartition(input, count, texts), columns);
   }
 
@@ -381,6 +390,11 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
     using: Using = [],
   ): DataFrame<Next> {
     if (!(other instanceof DataFrame)) throw badOption('the other side', other, 'a DataFrame');
+    if (other.engine.dialect !== this.engine.dialect)
+      throw new QueryError(
+        'BAD_QUERY',
+        'the two frames come from sessions of different dialects; write one out, and read it back',
+      );
     return this.derive(async (binder, left) => combine(binder, left, await other.view(binder)), [other, ...using]);
   }
 }

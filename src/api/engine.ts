@@ -1,5 +1,6 @@
 // The planner and DuckDB are imported only when an action runs, so that importing the library is quick.
 import { setMaxListeners } from 'node:events';
+import type { DialectName } from '../common/dialects.js';
 import { QueryError } from '../common/errors.js';
 import type { Destination } from '../formats/destination.js';
 import type { JobRequest } from '../job/create.js';
@@ -49,6 +50,10 @@ export class Engine {
   private readonly kept = new Set<string>();
 
   constructor(readonly settings: SessionSettings) {}
+
+  get dialect(): DialectName {
+    return this.settings.dialect ?? 'duckdb';
+  }
 
   async connect(): Promise<Connection> {
     this.checkOpen();

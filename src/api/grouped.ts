@@ -4,6 +4,7 @@ import { type Column, type ColumnOver, toColumn } from './column.js';
 import type { DataFrame } from './data-frame.js';
 import type { Computed, Selected } from './frame-types.js';
 import { count } from './functions/aggregates.js';
+import { sql } from './sql.js';
 import { itemSql } from './steps.js';
 import type { Flat } from './types.js';
 
@@ -27,7 +28,7 @@ export class GroupedFrame<R, Keys> {
     );
     const columns = [...this.#keys, ...atLeastOne('agg', aggregates)];
     const groups = this.#keys.length > 0 ? ` GROUP BY ${this.#keys.map((_, i) => i + 1).join(', ')}` : '';
-    return this.#frame.step(() => `SELECT ${columns.map(itemSql).join(', ')}${groups}`, columns);
+    return this.#frame.step(() => sql`SELECT ${columns.map(itemSql)}${groups}`, columns);
   }
 
   count(): DataFrame<Flat<Keys & { count: bigint }>> {

@@ -1,3 +1,4 @@
+import type { DialectName } from '../common/dialects.js';
 import { QueryError } from '../common/errors.js';
 import { isPlainObject } from '../common/value.js';
 import type { JoinType } from '../plan/nodes.js';
@@ -25,13 +26,16 @@ export function joinType(name: unknown): JoinType {
   return TYPES[oneOf('the type of a join', name, Object.keys(TYPES) as (keyof typeof TYPES)[])];
 }
 
-export function joinCondition(on: unknown): Parameters<Binder['join']>[3] {
-  if (on instanceof Column) return { condition: on.sql };
+export function joinCondition(on: unknown, dialect: DialectName): Parameters<Binder['join']>[3] {
+  if (on instanceof Column) return { condition: on.sql[dialect] };
   if (typeof on === 'string' || Array.isArray(on))
     return { using: atLeastOne('join', [on].flat()).map((name) => someText('a join column', name)) };
   if (!isPlainObject(on))
     throw new QueryError('BAD_QUERY', "join needs { on }, such as { on: 'id' }; for every pair of rows, use crossJoin");
   return {
-    pairs: atLeastOne('join', Object.entries(on)).map(([left, right]) => [pathSql(left), pathSql(right as string)]),
+    pairs: atLeastOne('join', Object.entries(on)).map(([left, right]) => [
+      pathSql(left)[dialect],
+      pathSql(right as string)[dialect],
+    ]),
   };
 }

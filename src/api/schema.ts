@@ -19,7 +19,7 @@ export function declaredColumns(schema: Schema): Declared[] {
 }
 
 export function schemaSql(columns: readonly Readonly<{ name: string; type: string }>[]): string {
-  return columns.map(({ name, type }) => `${nameSql(name)} ${type}`).join(', ');
+  return columns.map(({ name, type }) => `${nameSql(name).duckdb} ${type}`).join(', ');
 }
 
 /** The types that hold every row's values, with the columns in the order that they first appear. */

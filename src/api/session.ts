@@ -4,13 +4,14 @@ import { isPlainObject } from '../common/value.js';
 import { parseStatement } from '../sql/statements/parse.js';
 import { resolveUri } from '../store/uri.js';
 import { badOption, knownKeys, someText } from './checks.js';
-import { type Column, usesOf } from './column.js';
+import type { Column } from './column.js';
 import { DataFrame } from './data-frame.js';
 import { Engine } from './engine.js';
 import { literalSql } from './literal.js';
 import type { ReadOptions, SessionOptions, TableOptions } from './options.js';
 import { sessionSettings } from './settings.js';
 import { fileFrame, rangeFrame, rowsFrame, tableFrame } from './sources.js';
+import { usesOf } from './sql.js';
 import type { Flat, Literal, Row, RowOf, Schema } from './types.js';
 import { definitionOf } from './user/function.js';
 
@@ -81,13 +82,13 @@ export class Session {
     return new DataFrame(this.engine, end === undefined ? rangeFrame(0, start, step) : rangeFrame(start, end, step));
   }
 
-  /** One SELECT over the temporary views as they are now. An array fills `?` or `$1`, and an object `$name`. */
+  /** One SELECT over the temporary views as they are now. An array fills `?` or `$1`, and an object `$name`, or in Spark's dialect `:name`. */
   sql<R = Row>(
     text: string,
     parameters: readonly Literal[] | Readonly<Record<string, Literal>> = [],
   ): DataFrame<NoInfer<R>> {
     // A frame runs nothing until an action, so a statement would seem to have worked.
-    const statement = parseStatement(someText('a query', text));
+    const statement = parseStatement(someText('a query', text), this.engine.dialect);
     if (statement)
       throw new QueryError(
         'UNSUPPORTED',
@@ -98,7 +99,7 @@ export class Session {
     const given = Array.isArray(parameters)
       ? parameters.map((value, i) => [`${i + 1}`, value] as const)
       : Object.entries(parameters);
-    const literals = new Map(given.map(([name, value]) => [name, literalSql(value)]));
+    const literals = new Map(given.map(([name, value]) => [name, literalSql(value)[this.engine.dialect]]));
     const known = [...this.engine.views.values()];
     const views = new Map(known.map(({ name, frame }) => [name, frame.view]));
     const uses = usesOf(known.map(({ frame }) => frame));

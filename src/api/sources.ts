@@ -1,4 +1,3 @@
-import { quoteText } from '../common/quote.js';
 import { ownValue } from '../duckdb/values.js';
 import {
   type InputFormat,
@@ -14,8 +13,10 @@ import { type Binder, type View, viewOver } from '../sql/binder.js';
 import { baseName, resolveUri } from '../store/uri.js';
 import { badOption, knownKeys, someText } from './checks.js';
 import type { Engine, Frame } from './engine.js';
+import { literalSql } from './literal.js';
 import type { ReadOptions, TableOptions } from './options.js';
 import { type Declared, declaredColumns, inferSchema, schemaSql } from './schema.js';
+import { spelled, sql } from './sql.js';
 import { rewrite } from './steps.js';
 import type { Schema } from './types.js';
 
@@ -91,11 +92,17 @@ export function tableFrame(
 /** The row type says that these columns hold no null, so one must not get through. */
 function refusingNulls(scan: View, required: readonly Declared[], uri: string): View {
   if (required.length === 0) return scan;
-  const complaint = (name: string) => quoteText(`"${name}" is declared NOT NULL, and ${uri} has a null in it`);
-  const step = rewrite(required.map(({ name }) => [name, (sql) => `coalesce(${sql}, error(${complaint(name)}))`]));
+  const complaint = (name: string) => literalSql(`"${name}" is declared NOT NULL, and ${uri} has a null in it`);
+  const raise = spelled((spelling) => spelling.raise);
+  const step = rewrite(
+    required.map(({ name }) => [name, (value) => sql`coalesce(${value}, ${raise}(${complaint(name)}))`]),
+  );
   return viewOver([scan], async (binder) => {
     const input = await scan(binder);
-    return binder.alias(await binder.select(input, step(input.fields)), input.fields[0]?.table ?? '');
+    return binder.alias(
+      await binder.select(input, step(input.fields)[binder.dialect.name]),
+      input.fields[0]?.table ?? '',
+    );
   });
 }
 

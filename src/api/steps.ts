@@ -1,16 +1,24 @@
 // The transformations whose SQL depends on the columns that their input turns out to have.
-import { QueryError } from '../common/errors.js';
-import { quoteName, sameName } from '../common/quote.js';
+import { present, QueryError } from '../common/errors.js';
+import { sameName } from '../common/quote.js';
 import { isFloat, isNumeric, NULL_TYPE } from '../plan/types.js';
 import { type Field, fieldsOfTable, unknownColumn, visibleFields } from '../sql/scope.js';
 import type { Column } from './column.js';
 import { literalSql, nameParts, nameSql } from './literal.js';
+import { castSql, joined, type Sql, spelled, sql } from './sql.js';
 
 /** A SELECT with no FROM, given the fields of its input. */
-export type Step = (fields: readonly Field[]) => string;
+export type Step = (fields: readonly Field[]) => Sql;
 
-export function itemSql({ sql, parts: { alias } }: Column): string {
-  return alias === undefined ? sql : `${sql} AS ${quoteName(alias)}`;
+/** Makes an expression of a column, given its SQL and its type. */
+type Change = (value: Sql, type: string) => Sql;
+
+const quoted = (name: string) => spelled((spelling) => spelling.name(name));
+
+const as = (value: Sql, name: string) => sql`${value} AS ${quoted(name)}`;
+
+export function itemSql({ sql, parts: { alias } }: Column): Sql {
+  return alias === undefined ? sql : as(sql, alias);
 }
 
 /** The columns of this name, or failing that, the one that `table.column` means. */
@@ -27,37 +35,37 @@ function named(fields: readonly Field[], name: string): Field[] {
 }
 
 /** By position where it can, since two columns may have one name. A USING column has only its name. */
-function reference(fields: readonly Field[], field: Field): string {
-  return fields.includes(field) ? `#${fields.indexOf(field) + 1}` : quoteName(field.name);
+function reference(fields: readonly Field[], field: Field): Sql {
+  return fields.includes(field) ? sql`#${fields.indexOf(field) + 1}` : quoted(field.name);
 }
 
-function selecting(fields: readonly Field[], change: (field: Field, sql: string) => string[] | undefined): string[] {
+function selecting(fields: readonly Field[], change: (field: Field, value: Sql) => Sql[] | undefined): Sql[] {
   return visibleFields(fields).flatMap((field) => {
-    const sql = reference(fields, field);
-    return change(field, sql) ?? sql;
+    const value = reference(fields, field);
+    return change(field, value) ?? value;
   });
 }
 
 export function withColumns(columns: readonly (readonly [string, Column])[]): Step {
-  const items = columns.map(([name, { sql }]) => ({ name, sql: `${sql} AS ${nameSql(name)}` }));
+  const items = columns.map(([name, column]) => ({ name, sql: sql`${column} AS ${nameSql(name)}` }));
   return (fields) => {
     const isPresent = ({ name }: { name: string }) => fields.some((field) => sameName(field.name, name));
-    const replaced = items.filter(isPresent).map(({ sql }) => sql);
-    const added = items.filter((item) => !isPresent(item)).map(({ sql }) => sql);
-    return `SELECT ${[replaced.length > 0 ? `* REPLACE (${replaced.join(', ')})` : '*', ...added].join(', ')}`;
+    const replaced = items.filter(isPresent);
+    const added = items.filter((item) => !isPresent(item));
+    return sql`SELECT ${[replaced.length > 0 ? sql`* REPLACE (${replaced})` : '*', ...added]}`;
   };
 }
 
 /** Changes some columns and keeps the rest. `change` gives a column's new select items. */
-function changing(names: readonly string[], change: (sql: string, field: Field, index: number) => string[]): Step {
+function changing(names: readonly string[], change: (value: Sql, field: Field, index: number) => Sql[]): Step {
   return (fields) => {
     const targets = names.map((name) => named(fields, name));
-    const items = selecting(fields, (field, sql) => {
+    const items = selecting(fields, (field, value) => {
       const index = targets.findIndex((target) => target.includes(field));
-      return index < 0 ? undefined : change(sql, field, index);
+      return index < 0 ? undefined : change(value, field, index);
     });
     if (items.length === 0) throw new QueryError('BAD_QUERY', 'drop would leave no columns; keep at least one');
-    return `SELECT ${items.join(', ')}`;
+    return sql`SELECT ${items}`;
   };
 }
 
@@ -65,14 +73,14 @@ export const drop = (names: readonly string[]): Step => changing(names, () => []
 
 export function rename(from: string, to: string): Step {
   const name = nameSql(to);
-  return changing([from], (sql) => [`${sql} AS ${name}`]);
+  return changing([from], (value) => [sql`${value} AS ${name}`]);
 }
 
 /** Replaces each named column by an expression of it. */
-export function rewrite(changes: readonly (readonly [string, (sql: string, type: string) => string])[]): Step {
+export function rewrite(changes: readonly (readonly [string, Change])[]): Step {
   return changing(
     changes.map(([name]) => name),
-    (sql, { name, column }, i) => [`${changes[i]?.[1](sql, column.type)} AS ${quoteName(name)}`],
+    (value, { name, column }, i) => [as(present(changes[i])[1](value, column.type), name)],
   );
 }
 
@@ -80,13 +88,13 @@ export function dropDuplicates(keys: readonly string[]): Step {
   return (fields) => {
     // Here a position is one in the select list.
     const columns = chosen(fields, keys).map((field) => visibleFields(fields).indexOf(field) + 1);
-    return `SELECT DISTINCT ON (${columns.join(', ')}) *`;
+    return sql`SELECT DISTINCT ON (${columns}) *`;
   };
 }
 
 /** Spark's `na` functions take NaN for missing too. */
-function missing(sql: string, type: string): string {
-  return isFloat(type) ? `(${sql} IS NULL OR isnan(${sql}))` : `(${sql} IS NULL)`;
+function missing(value: Sql, type: string): Sql {
+  return isFloat(type) ? sql`(${value} IS NULL OR isnan(${value}))` : sql`(${value} IS NULL)`;
 }
 
 function chosen(fields: readonly Field[], subset: readonly string[] | undefined): Field[] {
@@ -96,26 +104,28 @@ function chosen(fields: readonly Field[], subset: readonly string[] | undefined)
 export function dropMissing(least: number | 'every', subset: readonly string[] | undefined): Step {
   return (fields) => {
     const tests = chosen(fields, subset).map(
-      (field) => `(NOT ${missing(reference(fields, field), field.column.type)})`,
+      (field) => sql`(NOT ${missing(reference(fields, field), field.column.type)})`,
     );
-    if (least === 'every') return `SELECT * WHERE ${['true', ...tests].join(' AND ')}`;
-    return `SELECT * WHERE ${['0', ...tests.map((test) => `CAST(${test} AS INTEGER)`)].join(' + ')} >= ${least}`;
+    if (least === 'every') return sql`SELECT * WHERE ${joined(['true', ...tests], ' AND ')}`;
+    return sql`SELECT * WHERE ${joined(['0', ...tests.map((test) => castSql(test, 'INTEGER'))], ' + ')} >= ${least}`;
   };
 }
 
 const valueAs = (value: unknown, type: string) =>
-  type === NULL_TYPE ? literalSql(value) : `CAST(${literalSql(value)} AS ${type})`;
+  type === NULL_TYPE
+    ? literalSql(value)
+    : sql`CAST(${literalSql(value)} AS ${spelled((spelling) => spelling.type(type))})`;
 
-export function filling(value: unknown): (sql: string, type: string) => string {
-  return (sql, type) => `CASE WHEN ${missing(sql, type)} THEN ${valueAs(value, type)} ELSE ${sql} END`;
+export function filling(value: unknown): Change {
+  return (own, type) => sql`CASE WHEN ${missing(own, type)} THEN ${valueAs(value, type)} ELSE ${own} END`;
 }
 
-export function replacing(pairs: readonly (readonly [unknown, unknown])[]): (sql: string, type: string) => string {
-  return (sql, type) => {
+export function replacing(pairs: readonly (readonly [unknown, unknown])[]): Change {
+  return (value, type) => {
     const cases = pairs
       .filter(([from]) => suits(from, type))
-      .map(([from, to]) => `WHEN ${sql} = ${literalSql(from)} THEN ${valueAs(to, type)}`);
-    return `CASE ${cases.join(' ')} ELSE ${sql} END`;
+      .map(([from, to]) => sql`WHEN ${value} = ${literalSql(from)} THEN ${valueAs(to, type)}`);
+    return sql`CASE ${joined(cases, ' ')} ELSE ${value} END`;
   };
 }
 
@@ -125,17 +135,13 @@ function suits(value: unknown, type: string): boolean {
 }
 
 /** Rewrites those columns of `subset` that are of the same kind as one of `values`: numbers, text or booleans. */
-export function rewriteSuited(
-  values: readonly unknown[],
-  subset: readonly string[] | undefined,
-  change: (sql: string, type: string) => string,
-): Step {
+export function rewriteSuited(values: readonly unknown[], subset: readonly string[] | undefined, change: Change): Step {
   return (fields) => {
     const targets = chosen(fields, subset).filter(({ column }) => values.some((value) => suits(value, column.type)));
-    const items = selecting(fields, (field, sql) =>
-      targets.includes(field) ? [`${change(sql, field.column.type)} AS ${quoteName(field.name)}`] : undefined,
+    const items = selecting(fields, (field, value) =>
+      targets.includes(field) ? [as(change(value, field.column.type), field.name)] : undefined,
     );
-    return `SELECT ${items.join(', ')}`;
+    return sql`SELECT ${items}`;
   };
 }
 

@@ -1,18 +1,8 @@
 import { badOption } from './checks.js';
-import {
-  type ColumnOrName,
-  listSql,
-  type Names,
-  type SortKey,
-  type TYPES,
-  toColumn,
-  toSortKey,
-  usesOf,
-} from './column.js';
-import type { UserFunction } from './user/function.js';
+import { type ColumnOrName, type Names, type SortKey, type TYPES, toColumn, toSortKey } from './column.js';
+import { joined, type Piece, type Sql, sql } from './sql.js';
 
-type Term = Readonly<{ sql: string; uses: readonly UserFunction[] }>;
-type Clauses = Readonly<{ partition: readonly Term[]; order: readonly Term[]; frame?: string }>;
+type Clauses = Readonly<{ partition: Piece[]; order: Piece[]; frame?: string }>;
 
 /** The rows that a window function sees. Start one from `Window`. */
 export class WindowSpec<out Columns extends string = string> {
@@ -25,15 +15,10 @@ export class WindowSpec<out Columns extends string = string> {
   }
 
   /** @internal */
-  get sql(): string {
+  get sql(): Sql {
     const { partition, order, frame } = this.#clauses;
-    const clause = (words: string, terms: readonly Term[]) => terms.length > 0 && `${words} ${listSql(terms)}`;
-    return [clause('PARTITION BY', partition), clause('ORDER BY', order), frame].filter(Boolean).join(' ');
-  }
-
-  /** @internal */
-  get uses(): readonly UserFunction[] {
-    return usesOf([...this.#clauses.partition, ...this.#clauses.order]);
+    const clause = (words: string, terms: Piece[]) => (terms.length > 0 ? sql`${words} ${terms}` : []);
+    return joined([clause('PARTITION BY', partition), clause('ORDER BY', order), frame ?? []].flat(), ' ');
   }
 
   partitionBy<const C extends ColumnOrName[]>(...columns: C): WindowSpec<Columns | Names<C[number]>> {

@@ -1,7 +1,6 @@
 // The actions that write: to a folder, to a table, and into one by a merge.
 import { looksLikeName } from '../catalogs/address.js';
 import { QueryError } from '../common/errors.js';
-import { quoteName } from '../common/quote.js';
 import { isPlainObject } from '../common/value.js';
 import type { Destination } from '../formats/destination.js';
 import { catchUp } from '../incremental/catch-up.js';
@@ -10,10 +9,12 @@ import type { Changing } from '../job/statement.js';
 import type { Clause } from '../sql/statements/parse.js';
 import { resolveUri } from '../store/uri.js';
 import { atLeastOne, badOption, knownKeys, oneOf, someText, wholeNumber } from './checks.js';
-import { Column, usesOf } from './column.js';
+import { Column } from './column.js';
 import type { Engine, Frame } from './engine.js';
+import { nameSql } from './literal.js';
 import type { ActionOptions, IncrementalOptions, MergeOptions, SaveOptions, WriteResult } from './options.js';
 import { ACTION_KEYS, destinationOf, size } from './settings.js';
+import { type Sql, usesOf } from './sql.js';
 
 type Writing = Readonly<{ destination?: Destination; changing?: Changing }>;
 
@@ -74,11 +75,12 @@ export function merge(engine: Engine, frame: Frame, table: string, options: Merg
     ...ACTION_KEYS,
   ]);
   const { on, whenMatched = 'update', whenNotMatched = 'insert', whenNotMatchedBySource = 'ignore' } = options;
-  const used: Column[] = [];
+  const used: Sql[] = [];
   const sqlOf = (what: string, column: unknown) => {
     if (!(column instanceof Column))
       throw badOption(what, column, "a column, such as expr('source.total + target.total')");
-    return used[used.push(column) - 1]?.sql ?? '';
+    used.push(column.sql);
+    return column.sql[engine.dialect];
   };
   const clausesOf = (what: string, when: Clause['when'], given: unknown): Clause[] =>
     [given].flat().map((each): Clause => {
@@ -120,7 +122,10 @@ export function merge(engine: Engine, frame: Frame, table: string, options: Merg
       action !== 'nothing' || condition !== undefined || all.slice(i + 1).some(({ when }) => when === all[i]?.when),
   );
   atLeastOne('a merge that does something', clauses);
-  const keys = on instanceof Column ? [] : atLeastOne('on', [on].flat()).map((name) => quoteName(someText('on', name)));
+  const keys =
+    on instanceof Column
+      ? []
+      : atLeastOne('on', [on].flat()).map((name) => nameSql(someText('on', name))[engine.dialect]);
   const condition =
     on instanceof Column ? sqlOf('on', on) : keys.map((key) => `source.${key} = target.${key}`).join(' AND ');
   const { catalog } = engine.settings;

@@ -22,7 +22,7 @@ export async function jobRequest(
   if (flags.arg) throw new QueryError('BAD_OPTION', 'only a job file takes --arg; leave it out');
   if (await isJobFile(query)) throw new QueryError('BAD_OPTION', `${query} is a job file; use "dovetail run"`);
   const [sql, { sqlRequest }] = await Promise.all([queryText(query, flags.file), import('../job/prepare.js')]);
-  const request = sqlRequest(sql, tableSources(flags));
+  const request = sqlRequest(sql, tableSources(flags), flags.dialect);
   if (!request.changing) return { ...request, ...requestOptions(flags, connection, flags.file) };
   const options = requestOptions({ ...flags, write: undefined }, connection, flags.file);
   return { ...request, ...options, changing: { ...request.changing, options: writeOptions(flags) } };

@@ -1,4 +1,5 @@
 // From a query to a plan whose scans are cut into splits. It reads the tables' metadata, and writes nothing.
+import type { DialectName } from '../common/dialects.js';
 import { present, QueryError } from '../common/errors.js';
 import { distinctNames, foldName, sameName } from '../common/quote.js';
 import { Database } from '../duckdb/database.js';
@@ -62,9 +63,10 @@ export type QueryRequest = Readonly<{
 export function sqlRequest(
   sql: string,
   tables: ReadonlyMap<string, TableSource>,
+  dialect?: DialectName,
 ): Pick<QueryRequest, 'sql' | 'view' | 'tables' | 'changing'> {
   const views = new Map([...tables].map(([name, source]) => [name, scanView(storedTable(name, source))]));
-  const statement = parseStatement(sql);
+  const statement = parseStatement(sql, dialect);
   const changing = statement && {
     statement,
     views,

@@ -47,7 +47,7 @@ export async function replan(job: Job, reason: string): Promise<Required<Pick<Ro
   const { store, paths, record } = job;
   const { sql, tables, catalog, settings, incremental, runner } = record;
   const asked = tables && {
-    ...sqlRequest(sql, new Map(tables)),
+    ...sqlRequest(sql, new Map(tables), settings.dialect),
     catalog,
     settings,
     destination: record.destination,

@@ -1,5 +1,5 @@
 // A statement that changes a table becomes a query for the rows to write, and a destination.
-import { present, QueryError } from '../common/errors.js';
+import { present, QueryError, unsupported } from '../common/errors.js';
 import { quoteName } from '../common/quote.js';
 import { resolveDestination, storedTable } from '../formats/connectors.js';
 import type { Destination, WriteOptions } from '../formats/destination.js';
@@ -7,6 +7,7 @@ import { isMetadataFile } from '../formats/iceberg/reader.js';
 import { REMOVED } from '../formats/lake/conform.js';
 import { FILE_COLUMN, POSITION_COLUMN, sqlType } from '../formats/lake/schema.js';
 import type { TableSource } from '../formats/read-options.js';
+import { containsType } from '../plan/types.js';
 import type { View } from '../sql/binder.js';
 import { visibleFields } from '../sql/scope.js';
 import type { Statement } from '../sql/statements/parse.js';
@@ -66,10 +67,18 @@ export async function resolveStatement(
   const located = { ...source, options: { ...source.options, filename: FILE_COLUMN, position: POSITION_COLUMN } };
   const all = new Map(views).set(TARGET, scanView(storedTable(name, located)));
   const view: View = async (binder) => {
+    const dialect = binder.dialect.name;
+    const [fine] =
+      dialect === 'spark' ? columns.filter(({ type }) => containsType(type, (inner) => inner === 'TIMESTAMP_NS')) : [];
+    if (fine)
+      throw unsupported(
+        `changing ${name} under --dialect spark, which would cut "${fine.name}" to microseconds,`,
+        'use the default dialect',
+      );
     const text = sourceQuery(statement);
-    const given = text ? visibleFields((await binder.sql(text, all)).fields).map((field) => field.name) : [];
-    for (const check of checksOf(statement)) await binder.sql(check, all).catch(asOfClause);
-    return binder.sql(queryOf(statement, columns, given), all);
+    const given = text ? visibleFields((await binder.generated(text, all)).fields).map((field) => field.name) : [];
+    for (const check of checksOf(statement, dialect)) await binder.generated(check, all).catch(asOfClause);
+    return binder.generated(queryOf(statement, columns, given, dialect), all);
   };
   return { destination, view: (binder) => view(binder).catch(withoutPosition) };
 }

@@ -106,6 +106,21 @@ export class Binder {
     views: ReadonlyMap<string, View>,
     parameters: ReadonlyMap<string, string> = new Map(),
   ): Promise<Relation> {
+    return this.compile(text, views, parameters, this.dialect);
+  }
+
+  /** A whole SELECT that Dovetail wrote around the user's text, in the dialect's spelling. */
+  generated(text: string, views: ReadonlyMap<string, View>): Promise<Relation> {
+    const parse: Dialect['parse'] = (database, sql, own) => this.dialect.parse(database, sql, own, true);
+    return this.compile(text, views, new Map(), { ...this.dialect, parse });
+  }
+
+  private compile(
+    text: string,
+    views: ReadonlyMap<string, View>,
+    parameters: ReadonlyMap<string, string>,
+    dialect: Dialect,
+  ): Promise<Relation> {
     const { inCatalog } = this.context;
     const viewOf = (name: string): View | undefined => {
       const open = name.includes('.') ? inCatalog?.(name) : undefined;
@@ -118,7 +133,7 @@ export class Binder {
       return view && (() => view(this));
     };
     const values = new Map([...parameters].map(([name, value]) => [foldName(name), value]));
-    const context = { ...this.base, parameters: values, refuse: refusalIn(text) };
+    const context = { ...this.base, dialect, parameters: values, refuse: refusalIn(text) };
     return asMistake(compileSql(text, { known: [...views.keys()], find }, context));
   }
 

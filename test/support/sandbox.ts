@@ -75,7 +75,12 @@ export class Sandbox {
 
   plan(sql, settings = {}, destination = undefined) {
     const { tables, catalog } = this;
-    const request = { ...sqlRequest(sql, tables), catalog, settings: { ...SETTINGS, ...settings }, destination };
+    const request = {
+      ...sqlRequest(sql, tables, settings.dialect),
+      catalog,
+      settings: { ...SETTINGS, ...settings },
+      destination,
+    };
     const preliminary = { root: this.root, newStore: () => new Stores(), run: (job) => runJob(job, this.invoker) };
     return createJob(new Stores(), this.root, { ...request, preliminary });
   }

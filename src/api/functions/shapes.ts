@@ -1,4 +1,4 @@
-import { type Column, type ColumnOrName, type ColumnType, call, type Names } from '../column.js';
+import { type Column, type ColumnOrName, type ColumnType, call, type FunctionName, type Names } from '../column.js';
 
 /** A function of one column that gives a `T`. */
 export type Unary<T> = <C extends ColumnOrName>(column: C) => Column<T, Names<C>>;
@@ -13,9 +13,9 @@ export type Binary<T> = <A extends ColumnOrName, B extends ColumnOrName>(a: A, b
 export type Variadic<T> = <const C extends ColumnOrName[]>(...columns: C) => Column<T, Names<C[number]>>;
 
 /**
- * A builder that passes its columns to the DuckDB function `name`. It fits any of the types above.
+ * A builder that passes its columns to the function `name`. It fits any of the types above.
  * @internal
  */
-export function builder(name: string): (...columns: ColumnOrName[]) => Column<never, never> {
+export function builder(name: FunctionName): (...columns: ColumnOrName[]) => Column<never, never> {
   return (...columns) => call(name, ...columns);
 }

@@ -12,7 +12,8 @@ import type {
 } from '../../worker/user/definition.js';
 import { titleOf } from '../../worker/user/failure.js';
 import { atLeastOne, badOption, knownKeys, typeSql } from '../checks.js';
-import { Column, type ColumnOrName, listSql, type Names, toColumn, usesOf } from '../column.js';
+import { Column, type ColumnOrName, type Names, toColumn } from '../column.js';
+import { sql, usesOf } from '../sql.js';
 import type { JsType, SqlType } from '../types.js';
 
 /** A function of the user's that a query calls by name. */
@@ -132,10 +133,10 @@ function callable<F>(definition: ScalarDefinition | AggregateDefinition): F {
       throw new QueryError('BAD_QUERY', `${titleOf(definition)} takes ${wanted}, not ${given.length}`);
     }
     const columns = given.map(toColumn);
-    const labels = columns.map(({ parts }) => parts.alias ?? parts.source ?? parts.sql);
+    const labels = columns.map(({ parts }) => parts.alias ?? parts.source ?? parts.sql.duckdb);
+    const text = sql`${id}(${columns})`;
     return new Column({
-      sql: `${id}(${listSql(columns)})`,
-      uses: usesOf([...columns, { uses: [definition] }]),
+      sql: { ...text, uses: usesOf([text, { uses: [definition] }]) },
       alias: `${name}(${labels.join(', ')})`,
     });
   };

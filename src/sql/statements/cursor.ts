@@ -1,15 +1,22 @@
 // Steps through a statement's tokens. DuckDB gives a tree only for a SELECT, so a statement is cut at its keywords, and
 // the pieces between them stay text.
+import type { DialectName } from '../../common/dialects.js';
 import { QueryError } from '../../common/errors.js';
 import { positionAfter } from '../position.js';
+import { plainTokens, tokenize as tokenizeSpark } from '../spark/syntax/lexer.js';
 import { isWord, nameOf, type Token, tokenize } from '../spark/tokens.js';
 
 export class Cursor {
   private readonly tokens: readonly Token[];
   private at = 0;
 
-  constructor(private readonly sql: string) {
-    const all = tokenize(sql).filter(({ kind }) => kind !== 'comment');
+  constructor(
+    private readonly sql: string,
+    readonly dialect: DialectName,
+  ) {
+    const all = (dialect === 'spark' ? plainTokens(tokenizeSpark(sql)) : tokenize(sql)).filter(
+      ({ kind }) => kind !== 'comment',
+    );
     this.tokens = all.slice(0, all.findLastIndex(({ text }) => text !== ';') + 1);
   }
 

@@ -1,4 +1,5 @@
 // INSERT, UPDATE, DELETE and MERGE. The last three all become a merge.
+import type { DialectName } from '../../common/dialects.js';
 import { unsupported } from '../../common/errors.js';
 import { Cursor } from './cursor.js';
 
@@ -40,8 +41,8 @@ const VERBS = ['INSERT', 'UPDATE', 'DELETE', 'MERGE'];
 const AFTER_TABLE = ['SET', 'USING', 'WHERE', 'ON', 'RETURNING', 'JOIN', 'LEFT', 'INNER'];
 
 /** Undefined if the text is none of them. */
-export function parseStatement(sql: string): Statement | undefined {
-  const cursor = new Cursor(sql);
+export function parseStatement(sql: string, dialect: DialectName = 'duckdb'): Statement | undefined {
+  const cursor = new Cursor(sql, dialect);
   const ctes = cursor.take('WITH') ? ctesBefore(cursor) : undefined;
   const parse = [parseInsert, parseUpdate, parseDelete, parseMerge][VERBS.findIndex((verb) => cursor.take(verb))];
   const statement = parse?.(cursor);
@@ -117,10 +118,18 @@ function parseInsert(cursor: Cursor): Insert {
   cursor.expect('INTO');
   cursor.take('TABLE');
   const [target, isByName] = [cursor.path().join('.'), cursor.take('BY', 'NAME')];
+  if (cursor.sees('PARTITION', '(')) throw unsupported('INSERT with PARTITION', 'give those columns as values');
   cursor.take('BY', 'POSITION');
   const names = namesIn(cursor);
   const query = cursor.until('RETURNING');
-  return { operation: 'INSERT', target, isByName, names, query, rows: isByName ? undefined : rowsOf(query) };
+  return {
+    operation: 'INSERT',
+    target,
+    isByName,
+    names,
+    query,
+    rows: isByName ? undefined : rowsOf(new Cursor(query, cursor.dialect)),
+  };
 }
 
 function rowIn(cursor: Cursor): string[] {
@@ -131,8 +140,7 @@ function rowIn(cursor: Cursor): string[] {
 }
 
 /** Undefined if the query is anything but a VALUES list, or is one that DuckDB should word a complaint about. */
-function rowsOf(query: string): string[][] | undefined {
-  const cursor = new Cursor(query);
+function rowsOf(cursor: Cursor): string[][] | undefined {
   let depth = 0;
   while (cursor.take('(')) depth++;
   if (!cursor.take('VALUES')) return undefined;

@@ -1,5 +1,6 @@
 import { QueryError } from '../../../common/errors.js';
 import { positionAfter } from '../../position.js';
+import type { Token as PlainToken } from '../tokens.js';
 
 /**
  * `start` is an index into the query and `offset` the same place in bytes. `value` is a word in upper case, a string or a
@@ -35,6 +36,20 @@ export function tokenize(sql: string): Token[] {
     offset += Buffer.byteLength(text);
   }
   return [...tokens, { kind: 'end', text: '', value: '', start: sql.length, offset }];
+}
+
+const PLAIN_KINDS = {
+  word: 'word',
+  backticked: 'backticked',
+  string: 'text',
+  number: 'other',
+  sign: 'other',
+  hint: 'comment',
+} as const;
+
+/** The tokens as the code that serves both dialects takes them. */
+export function plainTokens(tokens: readonly Token[]): PlainToken[] {
+  return tokens.flatMap(({ kind, text, start }) => (kind === 'end' ? [] : { kind: PLAIN_KINDS[kind], text, start }));
 }
 
 const labelOf = (token: Token | undefined) => (token?.kind === 'word' ? token.value : (token?.kind ?? ''));

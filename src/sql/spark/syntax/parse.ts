@@ -2,9 +2,10 @@
 // other precedences, and a generated one would add megabytes to every worker.
 import { QueryError, unsupported } from '../../../common/errors.js';
 import type { QueryAst } from '../../ast.js';
-import { checkLength, checkTokens, checkTree } from '../../limits.js';
+import { checkLength, checkTokens, checkTree, pastLimit } from '../../limits.js';
 import { linkGroupings } from './bind/grouping.js';
 import { Cursor } from './cursor.js';
+import { plainTokens } from './lexer.js';
 import { parseQuery } from './queries.js';
 import { checkWindowsAreDefined } from './windows.js';
 
@@ -14,13 +15,9 @@ const STATEMENTS =
 export function parseSparkQuery(sql: string, isGenerated = false): QueryAst {
   checkLength(sql);
   const cursor = new Cursor(sql, isGenerated);
-  checkTokens(
-    cursor.tokens.map(({ kind, text, start }) => ({
-      kind: kind === 'word' ? kind : kind === 'sign' ? 'other' : 'text',
-      text,
-      start,
-    })),
-  );
+  checkTokens(plainTokens(cursor.tokens));
+  if (cursor.tokens.filter(({ kind, value }) => kind === 'word' && /^(VIEW|(UN)?PIVOT)$/.test(value)).length > 100)
+    throw pastLimit('joins');
   if (cursor.peek().kind === 'end') throw new QueryError('BAD_QUERY', 'the query is empty; give one SELECT');
   if (STATEMENTS.test(cursor.key()))
     throw unsupported(

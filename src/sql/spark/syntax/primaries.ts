@@ -110,7 +110,8 @@ function parseBrackets(cursor: Cursor): ExprAst {
   const at = cursor.here;
   const items = cursor.inBrackets(() => cursor.list(() => parseNamed(cursor)));
   const [only, second] = items;
-  if (only && !second && only.alias) throw cursor.mistake(`the name "${only.alias}" cannot stand in brackets`, at);
+  if (only && !second && only.alias && !cursor.isGenerated)
+    throw cursor.mistake(`the name "${only.alias}" cannot stand in brackets`, at);
   if (only && !second) return only;
   const nameOf = (item: ExprAst, i: number) =>
     item.alias || (item.class === 'COLUMN_REF' ? item.column_names.at(-1) : `col${i + 1}`);

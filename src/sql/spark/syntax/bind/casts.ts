@@ -2,6 +2,7 @@ import { QueryError } from '../../../../common/errors.js';
 import { typedNull } from '../../../../plan/expr.js';
 import type { ExprAst } from '../../../ast.js';
 import { bindExpr } from '../../../bind-expr.js';
+import { isTypeText } from '../../../spelling.js';
 import { printedAs } from '../names.js';
 import { castNode, deferred } from '../nodes.js';
 import { plainType, sparkTypeIn } from '../types.js';
@@ -11,7 +12,7 @@ export function castToEither(value: ExprAst, type: string, isTry: boolean): Expr
   try {
     return castNode(value, sparkTypeIn(type), undefined, isTry);
   } catch (error) {
-    if (!(error instanceof QueryError)) throw error;
+    if (!(error instanceof QueryError && isTypeText(type))) throw error;
   }
   const node = deferred([value], async (clause) => {
     const canonical = await clause.context.typer.typeOf(typedNull(type));
