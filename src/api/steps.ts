@@ -36,7 +36,10 @@ function named(fields: readonly Field[], name: string): Field[] {
 
 /** By position where it can, since two columns may have one name. A USING column has only its name. */
 function reference(fields: readonly Field[], field: Field): Sql {
-  return fields.includes(field) ? sql`#${fields.indexOf(field) + 1}` : quoted(field.name);
+  const place = fields.findIndex(
+    (each) => each === field || (each.merged === field && each.table === undefined && each.column === field.column),
+  );
+  return place >= 0 ? sql`#${place + 1}` : quoted(field.name);
 }
 
 function selecting(fields: readonly Field[], change: (field: Field, value: Sql) => Sql[] | undefined): Sql[] {

@@ -17,6 +17,7 @@ import { exprsIn } from './build.js';
 import type { BindContext } from './context.js';
 import { AGGREGATES, clockExpr, PROCESS_BOUND, TAKES_LAMBDA, UNNESTING } from './functions.js';
 import { typeSql, valueSql } from './literals.js';
+import type { Selection } from './modifiers.js';
 import { columnName, type Field, member, members, named, resolve, resolveQualified, unknownColumn } from './scope.js';
 import { sparkScalar } from './spark/scalars.js';
 
@@ -29,6 +30,8 @@ export type Clause = Readonly<{
     names: readonly string[];
     bind(name: string, input: Expr | undefined): Promise<Expr | undefined>;
   }>;
+  /** Set in ORDER BY. */
+  selection?: Selection;
   /** Each is absent where such calls are not allowed. */
   aggregate?: (ast: FunctionAst) => Promise<Expr>;
   grouping?: (args: readonly Expr[]) => Expr;
@@ -144,10 +147,9 @@ export function hasCollation(expr: Expr): boolean {
 }
 
 /** What a name means as a column or an alias, in this query or else in one around it. */
-export async function lookUp(
-  names: readonly string[],
-  { fields, aliases, context }: Clause,
-): Promise<Expr | undefined> {
+export async function lookUp(names: readonly string[], clause: Clause): Promise<Expr | undefined> {
+  const { fields, aliases, context } = clause;
+  if (context.dialect.lookUp) return context.dialect.lookUp(names, clause);
   const input = resolve(fields, names);
   const alias = names.length === 1 ? await aliases?.bind(names[0] ?? '', input) : undefined;
   return alias ?? input ?? context.outer?.lookUp(names);
@@ -159,7 +161,9 @@ async function bindName(names: readonly string[], clause: Clause): Promise<Expr>
   if (parameter >= 0) return resolveQualified(clause.fields, names) ?? members(literal(`p${parameter}`), rest);
   const expr =
     (await lookUp(names, clause)) ??
-    (rest.length === 0 ? clockExpr(foldName(first), [], clause.context.startedAt) : undefined);
+    (rest.length === 0 && !clause.context.dialect.lookUp
+      ? clockExpr(foldName(first), [], clause.context.startedAt)
+      : undefined);
   if (!expr) throw unknownColumn(names, clause.fields, clause.aliases?.names);
   return expr;
 }

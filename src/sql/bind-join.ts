@@ -75,7 +75,7 @@ function withSharedFirst(
   const merged = shared.flatMap(
     (pair) => fields[left.findIndex((field) => (field.merged ?? field) === pair.left)]?.merged ?? [],
   );
-  return { plan, fields: [...merged, ...fields] };
+  return { plan, fields: [...merged.map((field) => ({ ...field, merged: field })), ...fields] };
 }
 
 /** A right side that uses the left's columns. */

@@ -87,7 +87,7 @@ async function bindClauses(from: Relation, ast: SelectAst, context: BindContext)
   };
   const selected = await mapInOrder(items, (item, i) => item.bind(withAliases(overAll, items.slice(0, i))));
   const isKey = (expr: Expr) =>
-    columnsIn(expr).length > 0 &&
+    (columnsIn(expr).length > 0 || context.dialect.groupsByAllSelected) &&
     usesOnly(
       expr,
       fields.flatMap(({ column, merged }) => [column, merged?.column ?? column]),
@@ -102,7 +102,7 @@ async function bindClauses(from: Relation, ast: SelectAst, context: BindContext)
     withAliases(overGroups, items, (input) => !keys.some((key) => sameExpr(key, input))),
   );
   // In DuckDB, GROUP BY ALL also groups by each input column that HAVING uses, even inside a selected expression.
-  if (groupsAll) keys.push(...columnsIn(...having).filter(isKey));
+  if (groupsAll && !context.dialect.groupsByAllSelected) keys.push(...columnsIn(...having).filter(isKey));
   // Past GROUP BY, a name means an alias unless it is a column that was grouped on.
   const afterwards = withAliases(overAll, items, (input) => isGrouped() && !usesOnly(input, columnsIn(...keys)));
   const selection = { items, exprs: selected };
@@ -134,8 +134,8 @@ async function groupRows(
 ): Promise<Grouped> {
   if (!keys) return { plan: input, lift: (expr) => expr };
   const rows = await subqueries.attach(input, [...keys, ...aggregates.calls.flatMap(exprsOfCall)]);
-  if (ast.group_sets.length <= 1 && aggregates.groupings.length === 0)
-    return group(rows, keys, aggregates.calls, context);
+  const isPlain = ast.group_sets.length <= 1 && ast.group_sets.every((set) => keys.every((_, i) => set.includes(i)));
+  if (isPlain && aggregates.groupings.length === 0) return group(rows, keys, aggregates.calls, context);
   return groupBySets(
     rows,
     keys,

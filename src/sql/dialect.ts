@@ -25,8 +25,15 @@ export type Dialect = Readonly<{
   ): Promise<{ ast: QueryAst; text?: string }>;
   /** What an expression means. Undefined leaves it to the binder, which gives it DuckDB's meaning. */
   bindExpr(ast: ExprAst, clause: Clause): Promise<Expr | undefined>;
-  /** The columns that one entry of a select list gives. Undefined leaves them to the binder. */
-  selectItems(ast: ExprAst, fields: readonly Field[], context: BindContext): Promise<Item[] | undefined>;
+  /** What a name means, if the binder's own rules do not hold. */
+  lookUp?(names: readonly string[], clause: Clause): Promise<Expr | undefined>;
+  /** The columns that one entry of a select list gives. Undefined leaves them to the binder. `scratch` serves only to learn types. */
+  selectItems(
+    ast: ExprAst,
+    fields: readonly Field[],
+    context: BindContext,
+    scratch: () => Clause,
+  ): Promise<Item[] | undefined>;
   /** A comparison that the binder writes itself, for USING, IN or ANY. */
   compare(op: Comparison, left: Expr, right: Expr, context: BindContext): Promise<Expr>;
   /** The type of a set operation's column. */
@@ -39,6 +46,8 @@ export type Dialect = Readonly<{
   comparesRowsByColumn: boolean;
   /** Whether the columns of USING come first in `*`. */
   putsUsingFirst: boolean;
+  /** Whether GROUP BY ALL groups by constants too, and by nothing that is not selected. */
+  groupsByAllSelected: boolean;
 }>;
 
 export const DUCKDB: Dialect = {
@@ -52,9 +61,10 @@ export const DUCKDB: Dialect = {
   aliasColumns: (names, aliases) => distinctNames(names.map((name, i) => aliases?.[i] ?? name)),
   comparesRowsByColumn: false,
   putsUsingFirst: false,
+  groupsByAllSelected: false,
 };
 
 /** Spark's is loaded only when it is asked for, since it is large. */
-export async function loadDialect(name: DialectName = 'duckdb', userFunctions?: readonly string[]): Promise<Dialect> {
-  return name === 'spark' ? (await import('./spark/dialect.js')).sparkDialect(userFunctions) : DUCKDB;
+export async function loadDialect(name: DialectName = 'duckdb'): Promise<Dialect> {
+  return name === 'spark' ? (await import('./spark/dialect.js')).SPARK : DUCKDB;
 }

@@ -42,7 +42,7 @@ export async function bindKey(ast: ExprAst, { items, exprs }: Selection, clause:
     exprs[ordinalOf(key) ?? -1] ??
     exprs[items.findLastIndex((each) => each.aliased && isNamed(each))] ??
     exprs[items.findIndex(isNamed)];
-  if (!item || key === ast) return item ?? bindExpr(ast, clause);
+  if (!item || key === ast) return item ?? bindExpr(ast, { ...clause, selection: { items, exprs } });
   const collated = await bindExpr(ast, clause);
   return 'args' in collated ? { ...collated, args: [item] } : collated;
 }

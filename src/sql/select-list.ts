@@ -26,7 +26,7 @@ export async function expandSelectList(
 ): Promise<Item[]> {
   const items: Item[] = [];
   for (const entry of list) {
-    const own = await context.dialect.selectItems(entry, fields, context);
+    const own = await context.dialect.selectItems(entry, fields, context, () => scratch(items));
     if (own) items.push(...own);
     else if (entry.class === 'STAR' && !entry.columns && !entry.alias)
       items.push(...expandStar(entry, fields).map(({ ast, name, aliased }) => ({ ...written(ast, name), aliased })));

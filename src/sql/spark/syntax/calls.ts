@@ -1,5 +1,8 @@
 import { foldName } from '../../../common/quote.js';
-import type { ExprAst, FunctionAst } from '../../ast.js';
+import type { ExprAst, FunctionAst, WindowAst } from '../../ast.js';
+import { isGenerator } from './bind/generators.js';
+import { groupingCall } from './bind/grouping.js';
+import { starredCall } from './bind/stars.js';
 import type { Cursor } from './cursor.js';
 import { parseExpr, parseExprs, parseValue } from './expressions.js';
 import { printedAs } from './names.js';
@@ -22,7 +25,22 @@ export function parseCall(cursor: Cursor): ExprAst {
     cursor.expect(')');
   }
   parseNulls(cursor, call);
-  return (cursor.isName(1) || cursor.key(1) === '(') && cursor.take('OVER') ? parseOver(cursor, call) : call;
+  if ((cursor.isName(1) || cursor.key(1) === '(') && cursor.take('OVER'))
+    return withStars(cursor, parseOver(cursor, call));
+  if (/^grouping(_id)?$/.test(call.function_name)) return groupingCall(call);
+  if (!isGenerator(call)) return withStars(cursor, call);
+  cursor.strayGenerators.add(call);
+  return call;
+}
+
+function withStars(cursor: Cursor, call: FunctionAst | WindowAst): ExprAst {
+  const stars = call.children.filter((child) => child.class === 'STAR');
+  const [first] = stars;
+  if (!first) return call;
+  if (call.function_name !== 'count' || call.distinct || call.children.length > 1) return starredCall(call);
+  if (first.relation_name || first.exclude_list.length > 0)
+    throw cursor.refuse('count() of some columns by a star', 'write count(*), or name the columns', call);
+  return call;
 }
 
 function parseNulls(cursor: Cursor, call: FunctionAst): void {

@@ -1,5 +1,5 @@
 import { present, QueryError } from '../../../common/errors.js';
-import { type Located, objectsIn } from '../../ast.js';
+import { type FunctionAst, type Located, objectsIn } from '../../ast.js';
 import { pastLimit } from '../../limits.js';
 import { positionAfter } from '../../position.js';
 import { type Token, tokenize } from './lexer.js';
@@ -10,6 +10,8 @@ const MAX_REPEATED_OBJECTS = 1_000_000;
 /** Steps through the tokens of Spark SQL. A keyword is given in upper case, and matches only a word without quotes. */
 export class Cursor {
   readonly tokens: Token[];
+  /** The calls such as explode() that no select list has claimed as whole entries. */
+  readonly strayGenerators = new Set<FunctionAst>();
   private index = 0;
   private depth = 0;
   private repeated = 0;

@@ -71,7 +71,7 @@ function parseIs(cursor: Cursor, left: ExprAst, at: Located): ExprAst {
   const word = cursor.takeOneOf('NULL', 'UNKNOWN', 'TRUE', 'FALSE');
   if (word === 'NULL' || word === 'UNKNOWN') {
     const test = operator(isNegated ? 'OPERATOR_IS_NOT_NULL' : 'OPERATOR_IS_NULL', [left], at);
-    return printedAs(test, (print) => `(${print(left)} IS ${isNegated ? 'NOT ' : ''}${word})`);
+    return printedAs(test, (print) => `(${print(left)} IS ${isNegated ? 'NOT ' : ''}NULL)`);
   }
   if (!word) cursor.expect('DISTINCT', 'FROM');
   const right = word ? constant('BOOLEAN', word === 'TRUE') : parseValue(cursor);
@@ -79,7 +79,9 @@ function parseIs(cursor: Cursor, left: ExprAst, at: Located): ExprAst {
 }
 
 function parseIn(cursor: Cursor, left: ExprAst, at: Located): ExprAst {
-  if (!seesQuery(cursor)) return operator('COMPARE_IN', [left, ...cursor.inBrackets(() => parseExprs(cursor))], at);
+  // A query in a second pair of brackets is a list of one value.
+  const isList = !seesQuery(cursor) || (cursor.key(1) === '(' && cursor.key(cursor.afterBrackets(1)) === ')');
+  if (isList) return operator('COMPARE_IN', [left, ...cursor.inBrackets(() => parseExprs(cursor))], at);
   const isRow = left.class === 'FUNCTION' && left.function_name === 'struct';
   const query = cursor.inBrackets(() => parseQuery(cursor));
   return subquery('ANY', query, isRow ? callNode('row', left.children, left) : left, at);

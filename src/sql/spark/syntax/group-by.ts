@@ -1,6 +1,7 @@
 import { uniqueBy } from '../../../common/lists.js';
+import { sameName } from '../../../common/quote.js';
 import type { ExprAst, SelectAst } from '../../ast.js';
-import { groupKeyOf } from './bind/clauses.js';
+import { groupKeyOf, withoutColumnAll } from './bind/clauses.js';
 import type { Cursor } from './cursor.js';
 import { parseExpr, parseExprs } from './expressions.js';
 import { seesQuery } from './queries.js';
@@ -10,8 +11,17 @@ const MAX_SETS = 4096;
 /** Each set has the keys that it groups by. */
 type Sets = ExprAst[][];
 
+/** Whether the word ALL comes next, and is no part of a longer list or expression. */
+export function seesAll(cursor: Cursor): boolean {
+  const after = cursor.peek(1);
+  const isOperator = /^(DIV|AND|OR|IS|IN|NOT|BETWEEN|I?LIKE|RLIKE|REGEXP|WITH)$/.test(after.value);
+  return cursor.sees('ALL') && (after.kind === 'sign' ? [')', ';', '|>'].includes(after.value) : !isOperator);
+}
+
 export function parseGroupBy(cursor: Cursor, select: SelectAst): void {
-  if (![',', '.', '('].includes(cursor.key(1)) && cursor.take('ALL')) {
+  if (seesAll(cursor) && !select.select_list.some(({ alias }) => sameName(alias, 'all'))) {
+    cursor.next();
+    select.from_table = withoutColumnAll(select.from_table);
     select.aggregate_handling = 'FORCE_AGGREGATES';
     return;
   }

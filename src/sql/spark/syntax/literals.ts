@@ -3,7 +3,7 @@ import type { Cursor } from './cursor.js';
 import { parseInterval } from './intervals.js';
 import { printedAs } from './names.js';
 import { castNode, constant, nullNode } from './nodes.js';
-import { decimalType, plainType } from './types.js';
+import { decimalType, sparkTypeIn } from './types.js';
 
 /** Undefined if no literal comes next. */
 export function parseLiteral(cursor: Cursor): ExprAst | undefined {
@@ -22,7 +22,7 @@ export function parseLiteral(cursor: Cursor): ExprAst | undefined {
   if (!/^(DATE|TIMESTAMP(_[NL]TZ)?)$/.test(type)) throw cursor.refuse(`a literal of the type ${type}`, undefined, at);
   if (/^\s*(epoch|now|today|yesterday|tomorrow)\s*$/i.test(text))
     throw cursor.refuse(`${type} '${text}'`, 'write the date, or use current_date()', at);
-  const value = castNode(constant('VARCHAR', text, at), plainType(type === 'DATE' ? type : 'TIMESTAMP'), at);
+  const value = castNode(constant('VARCHAR', text, at), sparkTypeIn(type), at);
   const shown = type !== 'DATE' && /^[\d-]{10}$/.test(text) ? `${text} 00:00:00` : text;
   return printedAs(value, () => `${type.replace('_LTZ', '')} '${shown}'`);
 }

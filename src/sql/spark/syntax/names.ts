@@ -67,6 +67,7 @@ function textOf(ast: ExprAst, print: Print, fields: readonly Field[]): string {
       return `CASE ${checks.join(' ')}${isWritten ? ` ELSE ${print(ast.else_expr)}` : ''} END`;
     }
     case 'CAST':
+      if (['LIST', 'MAP', 'STRUCT'].includes(ast.cast_type.id)) return print(ast.child);
       return `${ast.try_cast ? 'TRY_CAST' : 'CAST'}(${print(ast.child)} AS ${typeText(ast.cast_type)})`;
     case 'OPERATOR': {
       const [first, ...rest] = ast.children.map(print);
@@ -85,8 +86,6 @@ function textOf(ast: ExprAst, print: Print, fields: readonly Field[]): string {
           : (overrides.get(node)?.(inBody) ?? textOf(node, inBody, fields));
       return `lambdafunction(${[inBody(ast.expr), ...declared.map(() => VARIABLE)].join(', ')})`;
     }
-    case 'PARAMETER':
-      return ast.identifier;
     default:
       return ast.class.toLowerCase();
   }
@@ -122,13 +121,8 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
 };
 
 function typeText({ id, type_info: info }: TypeAst): string {
-  const members = (info?.child_type ? info.child_type.type_info : info)?.child_types ?? [];
-  if (id === 'DECIMAL') return `DECIMAL(${info?.width},${info?.scale})`;
-  if (id === 'LIST' && info?.child_type) return `ARRAY<${typeText(info.child_type)}>`;
-  if (id === 'MAP') return `MAP<${members.map(({ second }) => typeText(second)).join(', ')}>`;
-  if (id === 'STRUCT')
-    return `STRUCT<${members.map(({ first, second }) => `${first}: ${typeText(second)}`).join(', ')}>`;
-  return TYPE_NAMES[id] ?? id;
+  if (info?.name === 'NTZ') return 'TIMESTAMP_NTZ';
+  return id === 'DECIMAL' ? `DECIMAL(${info?.width},${info?.scale})` : (TYPE_NAMES[id] ?? id);
 }
 
 /** Spark prints the arguments that were left out too. Each list is for all of a function's arguments. */
@@ -159,10 +153,12 @@ const DEFAULTS: ReadonlyMap<string, readonly string[]> = new Map(
 );
 
 const IN_CAPITALS = new Set(
-  'acos asin atan atan2 cbrt ceil cos cosh degrees e exp floor if log log10 log2 pi power radians rlike signum sin sinh sqrt tan tanh'.split(
+  'acos asin atan atan2 cbrt ceil cos cosh degrees dense_rank e exp floor if log log10 log2 percent_rank pi power radians rank rlike signum sin sinh sqrt tan tanh'.split(
     ' ',
   ),
 );
+
+const TRIMS: Readonly<Record<string, string>> = { trim: 'BOTH', ltrim: 'LEADING', rtrim: 'TRAILING' };
 
 function callText(ast: FunctionAst | WindowAst, print: Print): string {
   const name = ast.function_name;
@@ -170,6 +166,9 @@ function callText(ast: FunctionAst | WindowAst, print: Print): string {
   const [first, second] = given;
   if (name === 'count' && !ast.distinct && ast.children[0]?.class === 'STAR') return 'count(1)';
   if (name === '||') return `concat(${first}, ${second})`;
+  if (Object.hasOwn(TRIMS, name) && second !== undefined) return `TRIM(${TRIMS[name]} ${first} FROM ${second})`;
+  const isShift = /^[+-]$/.test(name) && second?.startsWith('INTERVAL ');
+  if (isShift && !first?.startsWith('INTERVAL ')) return `${first} ${name} ${second}`;
   if (name === '~') return `~${first}`;
   if (name === 'like') return `${first} LIKE ${second}`;
   if (/^(\W+|div)$/.test(name)) return second === undefined ? `(${name} ${first})` : `(${first} ${name} ${second})`;

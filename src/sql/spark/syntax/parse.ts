@@ -28,6 +28,12 @@ export function parseSparkQuery(sql: string, isGenerated = false): QueryAst {
   while (cursor.take(';'))
     if (cursor.isName() || cursor.sees('(')) throw unsupported('more than one statement', 'give one SELECT');
   cursor.expectEnd();
+  for (const call of cursor.strayGenerators)
+    throw cursor.refuse(
+      `${call.function_name}() inside an expression`,
+      'select it by itself, or use LATERAL VIEW',
+      call,
+    );
   checkWindowsAreDefined(cursor, ast);
   checkTree(ast);
   linkGroupings(ast);

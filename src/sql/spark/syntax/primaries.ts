@@ -1,9 +1,12 @@
 // Expressions that need no brackets around them: names, literals, calls, CASE, casts, subqueries and their members.
-import { present } from '../../../common/errors.js';
+import { present, QueryError } from '../../../common/errors.js';
+import { foldName } from '../../../common/quote.js';
 import type { ExprAst, Located } from '../../ast.js';
+import { bindExpr, type Clause } from '../../bind-expr.js';
 import { castToEither } from './bind/casts.js';
+import { groupingCall } from './bind/grouping.js';
 import { parseCall } from './calls.js';
-import type { Cursor } from './cursor.js';
+import { Cursor } from './cursor.js';
 import { parseExpr } from './expressions.js';
 import { parseLiteral } from './literals.js';
 import { printedAs } from './names.js';
@@ -63,12 +66,20 @@ function parseAtom(cursor: Cursor): ExprAst {
   if (seesQuery(cursor, 1) && cursor.take('EXISTS')) return parseSubquery(cursor, 'EXISTS', at);
   if (cursor.take('CASE')) return cursor.nested(() => parseCase(cursor, at));
   if (cursor.sees('CAST', '(') || cursor.sees('TRY_CAST', '(')) return parseCast(cursor);
+  if (cursor.take('GROUPING__ID'))
+    return printedAs(groupingCall(nodes.callNode('grouping_id', [], at)), () => 'grouping__id');
   if (!cursor.isName() || NEVER_COLUMNS.has(cursor.key())) throw cursor.unexpected('an expression');
   return cursor.key(1) === '(' ? parseCall(cursor) : nodes.columnRef([cursor.name()], at);
 }
 
-function parameter(identifier: string, at: Located): ExprAst {
-  return { class: 'PARAMETER', type: 'VALUE_PARAMETER', alias: '', ...at, identifier };
+/** A parameter's value is given as Spark's text for it. */
+function parameter(name: string, at: Located): ExprAst {
+  const bind = async (clause: Clause) => {
+    const text = clause.context.parameters.get(foldName(name));
+    if (text !== undefined) return bindExpr(parseExpr(new Cursor(text)), clause);
+    throw new QueryError('BAD_QUERY', `the parameter :${name} has no value; give it one, or write the value`);
+  };
+  return printedAs(nodes.deferred([], bind, at), () => name);
 }
 
 function parseSubquery(cursor: Cursor, type: string, at: Located): ExprAst {

@@ -1,11 +1,13 @@
 // WITH, set operations, and what orders and cuts their rows.
 import { sameName } from '../../../common/quote.js';
-import { objectsIn, pathOf, type QueryAst, type TableAst } from '../../ast.js';
-import { rowCount, sortKeyOf } from './bind/clauses.js';
+import { type OrderAst, objectsIn, pathOf, type QueryAst, type TableAst } from '../../ast.js';
+import { rowCount, sortKeyOf, withoutColumnAll } from './bind/clauses.js';
 import { distributed } from './bind/distribute.js';
+import { recursiveStep } from './bind/recursion.js';
 import type { Cursor } from './cursor.js';
 import { parseExpr, parseExprs } from './expressions.js';
-import { order, selectFrom, subqueryTable } from './nodes.js';
+import { seesAll } from './group-by.js';
+import { order, selectFrom, star, subqueryTable } from './nodes.js';
 import { parseSelect } from './select.js';
 import { parseFrom, parseNames, parseTableName, parseValues } from './tables.js';
 import { parseOrders, parseWindowClause } from './windows.js';
@@ -43,6 +45,9 @@ function parseCtes(cursor: Cursor): QueryAst['cte_map']['map'] {
     if (cursor.sees('MAX', 'RECURSION')) throw cursor.refuse('MAX RECURSION LEVEL', 'leave it out');
     cursor.take('AS');
     const query = cursor.inBrackets(() => parseQuery(cursor));
+    // A table's alias checks the number of names.
+    const named = (inner: QueryAst) =>
+      aliases.length > 0 ? selectFrom({ ...subqueryTable(inner), column_name_alias: aliases }) : inner;
     if (isRecursive && reads(query, key)) {
       if (
         query.type !== 'SET_OPERATION_NODE' ||
@@ -52,12 +57,17 @@ function parseCtes(cursor: Cursor): QueryAst['cte_map']['map'] {
       )
         throw cursor.mistake(`the recursive "${key}" must be its first rows, UNION ALL, and a step that reads it`, at);
       const { left, right, modifiers, cte_map } = query;
-      const parts = { cte_name: key, union_all: true, left, right, aliases, key_targets: [] };
+      const parts = {
+        cte_name: key,
+        union_all: true,
+        left: named(left),
+        right: recursiveStep(key, right),
+        aliases,
+        key_targets: [],
+      };
       return { key, value: { aliases, query: { node: { type: 'RECURSIVE_CTE_NODE', modifiers, cte_map, ...parts } } } };
     }
-    // A table's alias checks the number of names.
-    const node = aliases.length > 0 ? selectFrom({ ...subqueryTable(query), column_name_alias: aliases }) : query;
-    return { key, value: { aliases: [], query: { node } } };
+    return { key, value: { aliases: [], query: { node: named(query) } } };
   });
 }
 
@@ -95,6 +105,15 @@ function parseOperand(cursor: Cursor): QueryAst {
   return cursor.sees('SELECT') ? parseSelect(cursor, from) : selectFrom(from);
 }
 
+function orderedByAll(query: QueryAst, orders: readonly OrderAst[]): QueryAst {
+  const keys = orders.map((key) => ({ ...key, expression: { ...star(), columns: true } }));
+  const inner = query.type === 'SELECT_NODE' ? { ...query, from_table: withoutColumnAll(query.from_table) } : query;
+  return {
+    ...selectFrom(withoutColumnAll(subqueryTable(inner))),
+    modifiers: [{ type: 'ORDER_MODIFIER', orders: keys }],
+  };
+}
+
 const ORGANIZES = new Set(['ORDER', 'SORT', 'CLUSTER', 'DISTRIBUTE', 'WINDOW', 'LIMIT', 'OFFSET']);
 
 function parseOrganization(cursor: Cursor, body: QueryAst): QueryAst {
@@ -104,9 +123,13 @@ function parseOrganization(cursor: Cursor, body: QueryAst): QueryAst {
   const keys = isClustered || cursor.take('DISTRIBUTE', 'BY') ? parseExprs(cursor) : undefined;
   // A total order is also one within each partition.
   const isSorted = !isClustered && (cursor.take('SORT', 'BY') || (!keys && cursor.take('ORDER', 'BY')));
+  const isByAll = isSorted && !keys && seesAll(cursor);
   const orders = isSorted ? parseOrders(cursor) : [];
+  const isDistinct = query.modifiers.length > 0;
   if (keys) query = selectFrom(distributed(query, keys, isClustered ? keys.map((key) => order(key)) : orders));
-  else if (isSorted) query.modifiers.push({ type: 'ORDER_MODIFIER', orders: orders.map(sortKeyOf) });
+  else if (isByAll && orders.length === 1) query = orderedByAll(query, orders);
+  else if (isSorted)
+    query.modifiers.push({ type: 'ORDER_MODIFIER', orders: orders.map((key) => sortKeyOf(key, isDistinct)) });
   parseWindowClause(cursor)?.(query);
   const limit = cursor.take('LIMIT') && !cursor.take('ALL') ? rowCount('LIMIT', parseExpr(cursor)) : null;
   const offset = cursor.take('OFFSET') ? rowCount('OFFSET', parseExpr(cursor)) : null;

@@ -1,6 +1,7 @@
 import type { ExprAst, SelectAst, TableAst } from '../../ast.js';
 import { condition, groupKeyOf } from './bind/clauses.js';
-import { withGenerators } from './bind/select-items.js';
+import { keepToRealGroups } from './bind/grouping.js';
+import { linkGenerators } from './bind/select-items.js';
 import type { Cursor } from './cursor.js';
 import { parseExpr, parseExprs } from './expressions.js';
 import { parseGroupBy } from './group-by.js';
@@ -21,13 +22,15 @@ export function parseSelect(cursor: Cursor, given?: TableAst): SelectAst {
   }
   if (cursor.sees('TRANSFORM', '(') && cursor.key(cursor.afterBrackets(1)) === 'USING')
     throw cursor.refuse('TRANSFORM … USING', "use a DataFrame's mapPartitions");
-  select.select_list = withGenerators(cursor.list(() => parseItem(cursor)));
+  select.select_list = cursor.list(() => parseItem(cursor));
+  for (const generator of linkGenerators(select.select_list)) cursor.strayGenerators.delete(generator);
   if (!given && cursor.take('FROM')) select.from_table = parseFrom(cursor);
   select.from_table = parseLateralViews(cursor, select.from_table);
   applyHints(hints, select.from_table);
   if (cursor.take('WHERE')) select.where_clause = condition('WHERE', parseExpr(cursor));
   if (cursor.take('GROUP', 'BY')) parseGroupBy(cursor, select);
   if (cursor.take('HAVING')) select.having = condition('HAVING', parseExpr(cursor));
+  keepToRealGroups(select);
   const defineWindows = parseWindowClause(cursor);
   if (cursor.take('QUALIFY')) select.qualify = condition('QUALIFY', parseExpr(cursor));
   defineWindows?.(select);

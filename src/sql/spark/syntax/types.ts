@@ -33,8 +33,10 @@ export function parseType(cursor: Cursor): TypeAst {
     const type = PLAIN.has(name) ? plainType(String(PLAIN.get(name))) : withParameters(cursor, name);
     if (!type) throw cursor.refuse(`the type ${written}`, undefined, at);
     if (cursor.sees('COLLATE')) throw cursor.refuse('COLLATE', 'compare lower() of the values');
-    if (name === 'TIMESTAMP' && !cursor.take('WITHOUT', 'TIME', 'ZONE')) cursor.take('WITH', 'LOCAL', 'TIME', 'ZONE');
-    return type;
+    const isLocal = name === 'TIMESTAMP_NTZ' || (name === 'TIMESTAMP' && cursor.take('WITHOUT', 'TIME', 'ZONE'));
+    if (name === 'TIMESTAMP') cursor.take('WITH', 'LOCAL', 'TIME', 'ZONE');
+    // A cast to this type ignores a zone in the text.
+    return isLocal ? { ...type, type_info: { name: 'NTZ' } } : type;
   });
 }
 

@@ -1,9 +1,10 @@
 // Sort keys, OVER and the WINDOW clause.
 import { foldName } from '../../../common/quote.js';
 import { type ExprAst, type FunctionAst, type OrderAst, objectsIn, type WindowAst } from '../../ast.js';
+import { frameOffset } from './bind/clauses.js';
 import type { Cursor } from './cursor.js';
 import { parseExpr, parseExprs, parseValue } from './expressions.js';
-import { order } from './nodes.js';
+import { constant, order } from './nodes.js';
 
 export function parseOrders(cursor: Cursor): OrderAst[] {
   return cursor.list(() => {
@@ -21,7 +22,7 @@ type Pending = WindowAst & { window_name?: string };
 
 const UNFRAMED = { start: 'UNBOUNDED_PRECEDING', end: 'CURRENT_ROW_RANGE', start_expr: null, end_expr: null };
 
-export function parseOver(cursor: Cursor, call: FunctionAst): ExprAst {
+export function parseOver(cursor: Cursor, call: FunctionAst): WindowAst {
   const spec = parseSpec(cursor);
   const window: Pending = {
     class: 'WINDOW',
@@ -50,11 +51,11 @@ function parseSpec(cursor: Cursor): Spec | string {
     const isPartitioned = ['PARTITION', 'DISTRIBUTE', 'CLUSTER'].some((word) => cursor.take(word, 'BY'));
     const partitions = isPartitioned ? parseExprs(cursor) : [];
     const orders = cursor.take('ORDER', 'BY') || cursor.take('SORT', 'BY') ? parseOrders(cursor) : [];
-    return { partitions, orders, ...parseFrame(cursor, orders.length > 0) };
+    return { partitions, orders, ...parseFrame(cursor, orders) };
   });
 }
 
-function parseFrame(cursor: Cursor, isOrdered: boolean): Omit<Spec, 'partitions' | 'orders'> {
+function parseFrame(cursor: Cursor, orders: readonly OrderAst[]): Omit<Spec, 'partitions' | 'orders'> {
   const at = cursor.here;
   const unit = cursor.takeOneOf('ROWS', 'RANGE');
   if (!unit) return UNFRAMED;
@@ -63,7 +64,14 @@ function parseFrame(cursor: Cursor, isOrdered: boolean): Omit<Spec, 'partitions'
     const offset = cursor.take('UNBOUNDED') ? null : parseValue(cursor);
     const side = cursor.takeOneOf('PRECEDING', 'FOLLOWING');
     if (!side) throw cursor.unexpected('PRECEDING or FOLLOWING');
-    return [offset ? `EXPR_${side}_${unit}` : `UNBOUNDED_${side}`, offset];
+    if (!offset) return [`UNBOUNDED_${side}`, null];
+    const key = unit === 'RANGE' ? orders[0]?.expression : undefined;
+    const back = offset.class === 'CONSTANT' && offset.value.type.id === 'INTEGER' ? -Number(offset.value.value) : 0;
+    if (back <= 0) return [`EXPR_${side}_${unit}`, frameOffset(offset, key)];
+    return [
+      `EXPR_${side === 'PRECEDING' ? 'FOLLOWING' : 'PRECEDING'}_${unit}`,
+      frameOffset(constant('INTEGER', back), key),
+    ];
   };
   const hasTwo = cursor.take('BETWEEN');
   const [start, start_expr] = edge();
@@ -71,7 +79,8 @@ function parseFrame(cursor: Cursor, isOrdered: boolean): Omit<Spec, 'partitions'
   const [end, end_expr] = hasTwo ? edge() : [`CURRENT_ROW_${unit}`, null];
   if (start === 'UNBOUNDED_FOLLOWING' || end === 'UNBOUNDED_PRECEDING')
     throw cursor.mistake('the frame ends before it starts', at);
-  if (!isOrdered && `${start} ${end}`.includes('RANGE')) throw cursor.mistake('a RANGE frame needs an ORDER BY', at);
+  if (orders.length === 0 && `${start} ${end}`.includes('RANGE'))
+    throw cursor.mistake('a RANGE frame needs an ORDER BY', at);
   return { start, start_expr, end, end_expr };
 }
 

@@ -1,10 +1,14 @@
 // What Spark asks of the expressions in a query's clauses, and which names it lets each see.
 import { QueryError } from '../../../../common/errors.js';
-import { columnsIn } from '../../../../plan/expr.js';
-import { NULL_TYPE } from '../../../../plan/types.js';
-import type { ExprAst, OrderAst } from '../../../ast.js';
+import { sameName } from '../../../../common/quote.js';
+import { columnsIn, type Expr, literal, replaceExprs, sameExpr } from '../../../../plan/expr.js';
+import { isNumeric, NULL_TYPE } from '../../../../plan/types.js';
+import type { ExprAst, OrderAst, TableAst } from '../../../ast.js';
 import { bindExpr, type Clause } from '../../../bind-expr.js';
-import { deferred } from '../nodes.js';
+import { bindFrom } from '../../../bind-from.js';
+import { printedAs } from '../names.js';
+import { bound, castNode, deferred, deferredTable } from '../nodes.js';
+import { plainType } from '../types.js';
 
 /** The select list's aliases are out of sight in WHERE, where such a name may mean an outer query's column. */
 export function condition(word: 'WHERE' | 'ON' | 'HAVING' | 'QUALIFY', ast: ExprAst): ExprAst {
@@ -33,17 +37,51 @@ export function groupKeyOf(ast: ExprAst): ExprAst {
   return ordinal;
 }
 
-/** Also inside an expression, a name in ORDER BY first means a selected column. */
-export function sortKeyOf(key: OrderAst): OrderAst {
+/** A name is kept from the binder, whose rules for finding it among the selected columns are DuckDB's. */
+export function sortKeyOf(key: OrderAst, isDistinct = false): OrderAst {
   const { expression } = key;
-  const isPlain = expression.class === 'COLUMN_REF' && expression.column_names.length === 1;
-  if (isPlain || expression.class === 'CONSTANT') return { ...key, expression: groupKeyOf(expression) };
-  return { ...key, expression: deferred([expression], (clause) => bindExpr(expression, aliasesFirst(clause))) };
+  if (expression.class === 'CONSTANT') return { ...key, expression: groupKeyOf(expression) };
+  const bind = async (clause: Clause) => {
+    const expr = await bindExpr(expression, clause);
+    const isSelected = (inner: Expr) => clause.selection?.exprs.some((each) => sameExpr(each, inner));
+    const [other] = isDistinct
+      ? columnsIn(replaceExprs(expr, (inner) => (isSelected(inner) ? literal('') : undefined)))
+      : [];
+    if (other)
+      throw new QueryError('BAD_QUERY', `SELECT DISTINCT cannot be ordered by "${other.name}"; select that too`);
+    return expr;
+  };
+  return { ...key, expression: deferred([expression], bind) };
 }
 
-function aliasesFirst(clause: Clause): Clause {
-  const { aliases } = clause;
-  return { ...clause, aliases: aliases && { ...aliases, bind: (name) => aliases.bind(name, undefined) } };
+/** The table, which must have no column called `all`: in ORDER BY and GROUP BY, Spark would take the word for that. */
+export function withoutColumnAll(table: TableAst): TableAst {
+  return deferredTable([table], async (context, bindQuery) => {
+    const relation = await bindFrom(table, context, bindQuery);
+    if (!relation.fields.some(({ name }) => sameName(name, 'all'))) return relation;
+    throw context.refuse('BY ALL beside a column called all', undefined, 'put that name in backticks');
+  });
+}
+
+/** The distance of a frame's edge. In a RANGE it takes the type of the `key`, if that is a number. */
+export function frameOffset(ast: ExprAst, key?: ExprAst): ExprAst {
+  const node = deferred([ast], async (clause) => {
+    const { typer } = clause.context;
+    const offset = await bindExpr(ast, clause);
+    const type = await typer.typeOf(offset);
+    if (
+      columnsIn(offset).length > 0 ||
+      (await typer.evaluate(offset, 'VARCHAR')) === null ||
+      (!key && type !== 'INTEGER')
+    )
+      throw new QueryError(
+        'BAD_QUERY',
+        `the edge of a window's frame needs a constant${key ? '' : ' INT'} that is not null`,
+      );
+    const keyType = key && (await typer.typeOf(await bindExpr(key, clause)));
+    return keyType && isNumeric(keyType) ? bindExpr(castNode(bound(offset), plainType(keyType)), clause) : offset;
+  });
+  return printedAs(node, (print) => print(ast));
 }
 
 export function rowCount(word: 'LIMIT' | 'OFFSET', ast: ExprAst): ExprAst {

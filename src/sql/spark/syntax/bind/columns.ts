@@ -1,14 +1,11 @@
 // What a name means.
-import { QueryError, suggest } from '../../../../common/errors.js';
+import { QueryError } from '../../../../common/errors.js';
 import { uniqueBy } from '../../../../common/lists.js';
 import { foldName, sameName } from '../../../../common/quote.js';
-import { call, type Expr, literal, syntax } from '../../../../plan/expr.js';
-import { shapeOf } from '../../../../plan/types.js';
-import type { ColumnRefAst } from '../../../ast.js';
+import { type Expr, exprSql } from '../../../../plan/expr.js';
 import { bindExpr, type Clause } from '../../../bind-expr.js';
-import type { BindContext } from '../../../context.js';
-import { type Field, fieldsOfTable, member, unknownColumn, visibleFields } from '../../../scope.js';
-import { bound, callNode, constant, operator } from '../nodes.js';
+import { type Field, fieldsOfTable, members, visibleFields } from '../../../scope.js';
+import { callNode } from '../nodes.js';
 
 /** The fields of `table` or `database.table`, or with no qualifier all that bare names can mean. */
 export function fieldsUnder(fields: readonly Field[], qualifier: readonly string[]): Field[] {
@@ -40,39 +37,22 @@ export function findColumn(
 /** Functions that need no brackets, where no column has the name. */
 const BARE_CALLS = new Set(['current_date', 'current_timestamp', 'current_time', 'current_user']);
 
-export async function bindColumn(ast: ColumnRefAst, clause: Clause): Promise<Expr> {
-  const { fields, aliases, context } = clause;
-  const path = ast.column_names;
+/** In ORDER BY a selected column comes first. Then come the input's columns, earlier aliases, and the queries around. */
+export async function lookUp(path: readonly string[], clause: Clause): Promise<Expr | undefined> {
+  const { fields, aliases, selection, context } = clause;
   const [first = '', ...rest] = path;
+  const isTable = rest.length > 0 && fieldsOfTable(fields, first).some(({ name }) => sameName(name, rest[0] ?? ''));
+  const selected = selection?.exprs.filter((_, i) => sameName(selection.items[i]?.name ?? '', first)) ?? [];
+  const [only, rival] = isTable ? [] : uniqueBy(selected, exprSql);
+  if (only && !rival) return members(only, rest);
   const found = findColumn(fields, path);
-  const isQualified = found && found.members.length < rest.length;
-  const alias = isQualified ? undefined : await aliases?.bind(first, found?.field.column);
-  if (alias) return bindMembers(alias, rest, context);
-  if (found) return bindMembers(found.field.column, found.members, context);
-  const outer = await context.outer?.lookUp(path);
-  if (outer) return outer;
+  const alias = isTable ? undefined : await aliases?.bind(first, found?.field.column);
+  if (alias && aliases && aliases.names.filter((name) => sameName(name, first)).length > 1)
+    throw new QueryError('BAD_QUERY', `the name "${first}" is given to two columns; give them different names`);
+  if (alias) return members(alias, rest);
+  if (found) return members(found.field.column, found.members);
   const name = foldName(path.join('.'));
-  if (!BARE_CALLS.has(name)) throw unknownColumn(path, fields, aliases?.names);
-  return bindExpr(callNode(name, [], ast), clause);
-}
-
-export async function bindMembers(whole: Expr, names: readonly string[], context: BindContext): Promise<Expr> {
-  let value = whole;
-  for (const name of names) value = await bindMember(value, name, context);
-  return value;
-}
-
-/** A dot reads a struct's field, a map's value, or a field of each struct in an array. */
-async function bindMember(whole: Expr, name: string, context: BindContext): Promise<Expr> {
-  const type = await context.typer.typeOf(whole);
-  const outer = shapeOf(type);
-  if (outer.kind === 'map')
-    return bindExpr(operator('ARRAY_EXTRACT', [bound(whole), constant('VARCHAR', name)]), { context, fields: [] });
-  const shape = outer.kind === 'list' ? shapeOf(outer.item) : outer;
-  if (shape.kind !== 'struct') throw new QueryError('BAD_QUERY', `a value of the type ${type} has no field "${name}"`);
-  const known = shape.members.flatMap((each) => each.name ?? []);
-  if (!known.some((each) => sameName(each, name)))
-    throw new QueryError('UNKNOWN_COLUMN', `unknown field "${name}"${suggest(name, known)}`);
-  if (outer.kind !== 'list') return member(whole, name);
-  return call('list_transform', whole, syntax(['lambda item: ', ''], member(literal('item'), name)));
+  return (
+    (await context.outer?.lookUp(path)) ?? (BARE_CALLS.has(name) ? bindExpr(callNode(name, []), clause) : undefined)
+  );
 }

@@ -17,7 +17,15 @@ export function distributed(query: QueryAst, keys: ExprAst[], orders: OrderAst[]
       items: visible.map(({ name }) => ({ name, aliased: false })),
       exprs: visible.map(({ column }) => column),
     };
-    const sorted = await computeOrder(rows, await bindOrder(orders.map(sortKeyOf), selection, clause), context);
+    const sorted = await computeOrder(
+      rows,
+      await bindOrder(
+        orders.map((key) => sortKeyOf(key)),
+        selection,
+        clause,
+      ),
+      context,
+    );
     const keyed = await compute(sorted.plan, await bindExprs(keys, clause), context);
     const plan: Plan = { kind: 'repartition', input: keyed.plan, keys: keyed.columns };
     const { order } = sorted;

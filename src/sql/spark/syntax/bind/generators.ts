@@ -3,11 +3,11 @@ import { present, QueryError } from '../../../../common/errors.js';
 import { mapInOrder } from '../../../../common/lists.js';
 import { call, cast, type Expr, literal, sequence, typedNull } from '../../../../plan/expr.js';
 import { NULL_TYPE, shapeOf } from '../../../../plan/types.js';
-import type { ExprAst, FunctionAst } from '../../../ast.js';
+import type { FunctionAst } from '../../../ast.js';
 import { bindExpr, bindExprs, type Clause } from '../../../bind-expr.js';
 import { member, named } from '../../../scope.js';
 import { bound, callNode, constant } from '../nodes.js';
-import { withStarsExpanded } from './stars.js';
+import { expandedArguments } from './stars.js';
 
 /** Each column reads its value from an item of the list. */
 export type Generated = Readonly<{ list: Expr; columns: readonly Readonly<{ name: string; of(item: Expr): Expr }>[] }>;
@@ -93,8 +93,8 @@ const GENERATORS: ReadonlyMap<string, readonly [Generator, takes: string]> = new
 
 const innerName = (name: string) => name.replace(/^((?:pos)?explode|inline)_outer$/, '$1');
 
-export function isGenerator(ast: ExprAst): ast is FunctionAst {
-  return ast.class === 'FUNCTION' && GENERATORS.has(innerName(ast.function_name));
+export function isGenerator({ function_name }: FunctionAst): boolean {
+  return GENERATORS.has(innerName(function_name));
 }
 
 /** An outer generator makes one row of nulls where it would make none. */
@@ -103,7 +103,7 @@ export async function bindGenerator(ast: FunctionAst, clause: Clause, isOuter = 
   if (!isGenerator(ast)) throw clause.context.refuse(`the table function ${name}()`, ast);
   const [generate, takes] = present(GENERATORS.get(innerName(name)));
   const inner = { ...clause, unnest: undefined };
-  const args = await bindExprs((await withStarsExpanded(ast, inner)).children, inner);
+  const args = await bindExprs(await expandedArguments(ast, inner), inner);
   const isPlain = !ast.distinct && !ast.filter && !ast.ignore_nulls && ast.order_bys.orders.length === 0;
   const made = isPlain && (await generate(args, await clause.context.typer.typesOf(args), inner));
   if (!made) throw new QueryError('BAD_QUERY', `${name}() takes ${takes}`);

@@ -5,30 +5,35 @@ import { sameName } from '../../../../common/quote.js';
 import { call, type Expr, literal, sequence } from '../../../../plan/expr.js';
 import { type ExprAst, type FunctionAst, objectsIn } from '../../../ast.js';
 import { bindExpr, type Clause } from '../../../bind-expr.js';
-import { bindQuery } from '../../../bind-select.js';
 import type { BindContext } from '../../../context.js';
-import { Aggregates } from '../../../grouping.js';
 import { type Field, member } from '../../../scope.js';
-import { type Item, withAliases } from '../../../select-list.js';
-import { Subqueries } from '../../../subqueries.js';
+import type { Item } from '../../../select-list.js';
 import { defaultName } from '../names.js';
 import { bound, callNode } from '../nodes.js';
 import type { Selected } from '../select.js';
-import { bindGenerator, isGenerator, namesOf } from './generators.js';
+import { bindGenerator, isGenerator as generates, namesOf } from './generators.js';
 import { expandStar } from './stars.js';
+
+const isGenerator = (ast: ExprAst): ast is FunctionAst => ast.class === 'FUNCTION' && generates(ast);
 
 /** The whole select list of each generator. */
 const lists = new WeakMap<ExprAst, readonly ExprAst[]>();
 
-/** Lets the generators of a select list know of each other. */
-export function withGenerators(list: Selected[]): Selected[] {
+/** Lets the generators of a select list know of each other, and returns them. */
+export function linkGenerators(list: readonly Selected[]): FunctionAst[] {
   const entries = list.flatMap((ast) => (ast.class === 'STAR' ? ast.replace_list.map(({ value }) => value) : ast));
-  for (const ast of entries.filter(isGenerator)) lists.set(ast, entries);
-  return list;
+  const generators = entries.filter(isGenerator);
+  for (const ast of generators) lists.set(ast, entries);
+  return generators;
 }
 
-export async function selectItems(ast: Selected, fields: readonly Field[], context: BindContext): Promise<Item[]> {
-  if (isGenerator(ast)) return generatorItems(ast, fields, context);
+export async function selectItems(
+  ast: Selected,
+  fields: readonly Field[],
+  context: BindContext,
+  scratch: () => Clause,
+): Promise<Item[]> {
+  if (isGenerator(ast)) return generatorItems(ast, context, scratch);
   if (ast.aliases) throw new QueryError('BAD_QUERY', `only a generator can have the names (${ast.aliases.join(', ')})`);
   if (ast.class !== 'STAR') return [written(ast, fields)];
   const starred = await expandStar(ast, fields, context);
@@ -36,7 +41,7 @@ export async function selectItems(ast: Selected, fields: readonly Field[], conte
   const items = await mapInOrder(starred, async ({ name, expr }): Promise<Item[]> => {
     const replacement = ast.replace_list.find(({ key }) => sameName(key, name));
     return replacement
-      ? selectItems(replacement.value, fields, context)
+      ? selectItems(replacement.value, fields, context, scratch)
       : [{ name, aliased: false, bind: async () => expr }];
   });
   return items.flat();
@@ -49,20 +54,15 @@ function written(ast: ExprAst, fields: readonly Field[]): Item {
 
 async function generatorItems(
   ast: FunctionAst & Selected,
-  fields: readonly Field[],
   context: BindContext,
+  scratch: () => Clause,
 ): Promise<Item[]> {
   const list = present(lists.get(ast));
   // Spark would compute the window over the generated rows, and the binder does so over those before.
   if ([...objectsIn(list)].some((node) => node.class === 'WINDOW'))
     throw context.refuse('a generator beside a window function', ast, 'select one of them in a subquery first');
   const generators = list.filter(isGenerator);
-  const earlier = list.slice(0, list.indexOf(ast)).filter((each) => each.alias && !isGenerator(each));
-  const draft = withAliases(
-    draftClause(fields, context),
-    earlier.map((each) => written(each, fields)),
-  );
-  const names = namesOf(await bindGenerator(ast, draft), ast.aliases ?? (ast.alias ? [ast.alias] : []), ast);
+  const names = namesOf(await bindGenerator(ast, scratch()), ast.aliases ?? (ast.alias ? [ast.alias] : []), ast);
   const place = generators.indexOf(ast);
   return names.map((name, i) => ({
     name,
@@ -75,14 +75,6 @@ async function generatorItems(
       return present(all[place]?.columns[i]).of(all.length > 1 ? member(item, `g${place}`) : item);
     },
   }));
-}
-
-/** Only for finding types: what it collects is thrown away. */
-function draftClause(fields: readonly Field[], context: BindContext): Clause {
-  const subqueries = new Subqueries(context, bindQuery);
-  const overRows: Clause = { context, fields, subquery: (query, clause) => subqueries.bind(query, clause) };
-  const aggregates = new Aggregates(overRows);
-  return { ...overRows, aggregate: (each) => aggregates.bind(each) };
 }
 
 /** Several generators give a row for each combination of their items. */

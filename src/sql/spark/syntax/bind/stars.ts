@@ -3,19 +3,23 @@ import { mapInOrder } from '../../../../common/lists.js';
 import { sameName } from '../../../../common/quote.js';
 import { call, type Expr } from '../../../../plan/expr.js';
 import { shapeOf } from '../../../../plan/types.js';
-import type { FunctionAst, StarAst, WindowAst } from '../../../ast.js';
-import type { Clause } from '../../../bind-expr.js';
+import type { ExprAst, FunctionAst, StarAst, WindowAst } from '../../../ast.js';
+import { bindExpr, type Clause } from '../../../bind-expr.js';
 import type { BindContext } from '../../../context.js';
-import { type Field, member, named, unknownColumn } from '../../../scope.js';
-import { bound, type SparkStar } from '../nodes.js';
-import { bindMembers, fieldsUnder, findColumn } from './columns.js';
+import { type Field, member, members, named, unknownColumn, visibleFields } from '../../../scope.js';
+import { printedAs } from '../names.js';
+import { bound, deferred, type SparkStar } from '../nodes.js';
+import { fieldsUnder, findColumn } from './columns.js';
 
 type Starred = Readonly<{ name: string; type: string; expr: Expr }>;
 
 /** What `*`, `table.*` or `struct.*` stands for, less what EXCEPT names. */
 export async function expandStar(ast: StarAst, fields: readonly Field[], context: BindContext): Promise<Starred[]> {
   const { path, excluded } = ast as SparkStar;
-  const own = fieldsUnder(fields, path);
+  const visible = visibleFields(fields);
+  // Also among one table's columns, those of USING come first.
+  const rankOf = ({ merged }: Field) => (merged && path.length > 0 ? visible.indexOf(merged) : visible.length);
+  const own = fieldsUnder(fields, path).sort((a, b) => rankOf(a) - rankOf(b));
   if (own.length > 0) {
     const dropped = excluded.map((names) => {
       const found = findColumn(path.length > 0 ? own.map((field) => ({ ...field, merged: undefined })) : fields, names);
@@ -34,7 +38,7 @@ export async function expandStar(ast: StarAst, fields: readonly Field[], context
   if (path.length === 0) throw new QueryError('BAD_QUERY', 'there are no columns for * to stand for; add FROM');
   const found = findColumn(fields, path);
   if (!found) throw unknownColumn([path.join('.'), '*'], fields);
-  const expr = await bindMembers(found.field.column, found.members, context);
+  const expr = members(found.field.column, found.members);
   return membersOf({ name: path.join('.'), type: await context.typer.typeOf(expr), expr }, excluded);
 }
 
@@ -62,20 +66,21 @@ function without(value: Starred, paths: readonly string[][]): Starred[] {
   return [{ ...value, expr: call('struct_pack', ...kept.map(({ name, expr }) => named(name, expr))) }];
 }
 
-/** `struct(*)` and `hash(t.*)` have an argument for each column. `count(*)` stays as it is. */
-export async function withStarsExpanded<Call extends FunctionAst | WindowAst>(
-  ast: Call,
-  clause: Clause,
-): Promise<Call> {
-  const [first, second] = ast.children;
-  const countsRows = ast.function_name === 'count' && !ast.distinct && first?.class === 'STAR' && !second;
-  if (countsRows && (first.relation_name || first.exclude_list.length > 0))
-    throw clause.context.refuse('count() of some columns by a star', ast, 'write count(*), or name the columns');
-  if (countsRows || ast.children.every((child) => child.class !== 'STAR')) return ast;
+/** `struct(*)` and `hash(t.*)` have an argument for each column. */
+export function starredCall(ast: FunctionAst | WindowAst): ExprAst {
+  const node = deferred(
+    [ast],
+    async (clause) => bindExpr({ ...ast, children: await expandedArguments(ast, clause) }, clause),
+    ast,
+  );
+  return printedAs(node, (print) => print(ast));
+}
+
+export async function expandedArguments(ast: FunctionAst | WindowAst, clause: Clause): Promise<ExprAst[]> {
   const children = await mapInOrder(ast.children, async (child) => {
     if (child.class !== 'STAR') return [child];
     const starred = await expandStar(child, clause.fields, clause.context);
     return starred.map(({ name, expr }) => ({ ...bound(expr), alias: ast.function_name === 'struct' ? name : '' }));
   });
-  return { ...ast, children: children.flat() };
+  return children.flat();
 }
