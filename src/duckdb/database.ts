@@ -139,7 +139,9 @@ export class Database {
 
   /** Binds one statement exactly as it was written and returns its column names. Nothing runs. */
   async columnNames(statement: string): Promise<string[]> {
-    const prepared = await translate(this.connection.prepare(statement));
+    // The optimizer can take gigabytes to move a filter down through projections that each use a column twice.
+    await this.run('PRAGMA disable_optimizer');
+    const prepared = await translate(this.connection.prepare(statement)).finally(() => this.run('PRAGMA enable_optimizer'));
     const names = Array.from({ length: prepared.columnCount }, (_, i) => prepared.columnName(i));
     prepared.destroySync();
     return names;

@@ -56,7 +56,7 @@ test('a bad value that nothing guards is still an error', async () => {
 test('a filter is not multiplied by the projections below it', async () => {
   const steps = Array.from(
     { length: 40 },
-    (_, i) => `c${i + 1} AS (SELECT if(id = ${i}, id + 1, id) AS id FROM c${i})`,
+    (_, i) => `c${i + 1} AS (SELECT CASE WHEN id = ${i} THEN ${i + 1} ELSE id END AS id FROM c${i})`,
   );
   const sql = `WITH c0 AS (FROM e), ${steps} SELECT count(*) FROM c40 JOIN evens USING (id) WHERE id > 39`;
   expect((await box.run(sql)).rows).toEqual([['50']]);
