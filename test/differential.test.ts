@@ -15,9 +15,11 @@ test.each(Array.from({ length: ROUNDS }, (_, round) => SEED * 100_000 + round))(
     let compared = 0;
     for (let i = 0; i < QUERIES; i++) {
       const [{ sql, ordered }, settings] = [randomQuery(random), randomSettings(random)];
+      // Every cast is guarded, though DuckDB's own optimizer may move one past its guard.
+      const oracleSql = sql.replace(/(\w+\.n)::INT\b/g, 'TRY_CAST($1 AS INT)');
       // A few queries overflow, or use a join that DuckDB itself lacks.
-      if (!(await box.expected(sql).catch(() => undefined))) continue;
-      await box.compare(sql, settings, { ordered }).catch((error) => {
+      if (!(await box.expected(oracleSql).catch(() => undefined))) continue;
+      await box.compare(sql, settings, { ordered, oracleSql }).catch((error) => {
         error.message += `\n${sql}\n${JSON.stringify(settings)}`;
         throw error;
       });

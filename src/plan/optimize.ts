@@ -13,6 +13,7 @@ import { limitWindowInput } from './rules/limit-window-input.js';
 import { mergeFilters } from './rules/merge-filters.js';
 import { narrowOuterJoin } from './rules/narrow-outer-join.js';
 import { orderJoins } from './rules/order-joins.js';
+import { pushFilterIntoDefinition } from './rules/push-filter-into-definition.js';
 import { pushFilterIntoJoin } from './rules/push-filter-into-join.js';
 import { pushFilterThroughAggregate } from './rules/push-filter-through-aggregate.js';
 import { pushFilterThroughProject } from './rules/push-filter-through-project.js';
@@ -52,6 +53,8 @@ const MAX_WALKS = 100;
 const PASSES: readonly Readonly<{ rules: readonly Rule[]; walks: number }>[] = [
   { rules: SIMPLIFY, walks: MAX_WALKS },
   // These add filters, and would add them again once the first had moved down.
+  { rules: [pushFilterIntoDefinition], walks: 1 },
+  { rules: SIMPLIFY, walks: MAX_WALKS },
   { rules: [deriveFiltersFromOr, testEarly], walks: 1 },
   { rules: SIMPLIFY, walks: MAX_WALKS },
   { rules: [dropIdleTests], walks: 1 },

@@ -185,7 +185,7 @@ export async function bindSelectOver(from: Relation, ast: SelectAst, context: Bi
   );
   if (clauses.distinctOn.length > 0) {
     const first = await distinctOn(
-      { ...ordered, order: ordered.order.length > 0 || keys ? ordered.order : (from.order ?? []) },
+      { ...ordered, order: [...ordered.order, ...((keys ? undefined : from.order) ?? [])] },
       clauses.distinctOn.map(reuse),
       context,
     );

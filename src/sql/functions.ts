@@ -14,10 +14,10 @@ export const AGGREGATES: ReadonlySet<string> = names(`
   sumkahan var_pop var_samp variance
   wavg weighted_avg geomean geometric_mean json_group_array json_group_object json_group_structure`);
 
-/** Aggregates whose result follows the order of their input. */
-export const ORDER_SENSITIVE: ReadonlySet<string> = names(
-  'any_value arbitrary array_agg first group_concat last list listagg string_agg',
-);
+/** Aggregates whose result follows the order of their input, if only to settle ties. */
+export const ORDER_SENSITIVE: ReadonlySet<string> = names(`
+  any_value arbitrary array_agg first group_concat last list listagg string_agg mode arg_max arg_max_null argmax max_by
+  arg_min arg_min_null argmin min_by`);
 
 /** An aggregate that joins the text of its items with commas. */
 export type JsonGroup = Readonly<{ item(args: readonly Expr[]): Expr; whole(joined: Expr): Expr }>;

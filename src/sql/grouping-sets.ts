@@ -3,7 +3,6 @@ import {
   type Column,
   call,
   cast,
-  columnsIn,
   type Expr,
   isVolatile,
   literal,
@@ -68,11 +67,11 @@ export async function groupBySets(
       expr: cast(call('list_extract', call('list_value', ...bits.map(number)), call('+', set, number(1))), 'BIGINT'),
     };
   });
-  const columnOf = (expr: Expr) =>
-    columnsIn(expr).length > 0 || isVolatile(expr) ? columns[indexOf(expr)] : undefined;
+  // A constant key is null in the sets that lack it, but the same literal inside another expression is not that key.
+  const columnOf = (expr: Expr) => (expr.kind === 'literal' ? undefined : columns[indexOf(expr)]);
   return {
     plan: extend({ kind: 'aggregate', input: plan, groups: [set, ...columns], calls }, groupings),
-    lift: (expr) => replaceExprs(expr, columnOf),
+    lift: (expr) => columns[indexOf(expr)] ?? replaceExprs(expr, columnOf),
   };
 }
 

@@ -7,6 +7,7 @@ import { bindFrom, type QueryBinder } from './bind-from.js';
 import { joinRelations } from './bind-join.js';
 import { bindConditions } from './conditions.js';
 import { type BindContext, within } from './context.js';
+import { asOneRow } from './correlate.js';
 import type { Relation } from './scope.js';
 import { Subqueries } from './subqueries.js';
 
@@ -50,5 +51,9 @@ export async function bindJoin(ast: JoinAst, context: BindContext, bindQuery: Qu
     { using: ast.using_columns, natural: ast.ref_type === 'NATURAL', conditions, at: ast },
     context,
   );
-  return { ...joined, plan: await subqueries.filter(joined.plan, above) };
+  const plan = await subqueries.filter(joined.plan, above);
+  // A join that only picks among the left rows, or adds one row's values to each, keeps their order.
+  const isFilter = type === 'semi' || type === 'anti' || (/inner|left/.test(type) && asOneRow(right.plan));
+  const order = isFilter ? left.order : undefined;
+  return { ...joined, plan: order ? { kind: 'sort', input: plan, order } : plan, order };
 }

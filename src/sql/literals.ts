@@ -21,6 +21,11 @@ export function valueSql({ type, is_null, value }: ValueAst): string {
       const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(width, '0');
       return signed(`${unscaled < 0n ? '-' : ''}${digits.slice(0, width - scale)}.${digits.slice(width - scale)}`);
     }
+    // Only the values of a PIVOT arrive with these types.
+    case 'DATE':
+      return `(DATE '1970-01-01' + ${Number(value)})`;
+    case 'TIMESTAMP':
+      return `make_timestamp(${integerOf(value)})`;
     default:
       return `CAST(${quoteText(Object.is(value, -0) ? '-0.0' : String(value))} AS ${typeSql(type)})`;
   }

@@ -30,9 +30,11 @@ export async function unpivot(source: Relation, ast: PivotAst, context: BindCont
     ...functionCall('unnest', functionCall('list_value', ...items)),
     alias,
   });
-  const labels = entries.map(({ alias, values }) =>
-    constant(alias || values.map((value) => namesIn(value)[0]).join('_')),
-  );
+  const labelOf = (value: ExprAst) => {
+    const [written = ''] = namesIn(value);
+    return source.fields.find(({ name }) => sameName(name, written))?.name ?? written;
+  };
+  const labels = entries.map(({ alias, values }) => constant(alias || values.map(labelOf).join('_')));
   const select_list = [
     ...kept.map(({ name, column }) => reference([name], column)),
     spread(present(key.unpivot_names[0]), labels),

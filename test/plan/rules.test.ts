@@ -31,8 +31,9 @@ describe.each(files)('$name', ({ name, cases }) => {
   test.each(cases)('$title', async (each) => {
     const fired = new Set();
     const context = { ...openContext(new Stores(), box.reader, {}), depth: 'files' };
-    const bound = await sqlRequest(each.sql, box.tables).view(new Binder(context, new Map(), '2031-01-01'));
-    const query = { plan: bound.plan, result: bound.fields };
+    const binder = new Binder(context, new Map(), '2031-01-01');
+    const bound = await sqlRequest(each.sql, box.tables).view(binder);
+    const query = { plan: binder.withDefinitions(bound.plan), result: bound.fields };
     const plan = planLines(optimize(query, (rule) => fired.add(rule.name)).plan).join('\n');
     // UPDATE_PLANS=1 writes the plans into the files, for review in the diff.
     if (process.env.UPDATE_PLANS) {

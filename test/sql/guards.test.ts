@@ -32,6 +32,7 @@ test.each([
   'SELECT id FROM @ WHERE id IN (FROM evens) AND #',
   'SELECT id FROM (SELECT *, unnest(l) FROM @) WHERE #',
   "SELECT id FROM @ WHERE (kind = 'num' AND # AND id < 9) OR (id % 2 = 0 AND # AND id > 40)",
+  "WITH c AS (SELECT id, kind, # AS ok FROM @) SELECT id FROM c a JOIN c b USING (id) WHERE a.kind = 'num' AND b.kind = 'num' AND a.ok = b.ok",
   'SELECT id, (SELECT count_if(#) FROM @ t WHERE t.id = evens.id) FROM evens',
 ])('%s', async (template) => {
   const over = (table) =>

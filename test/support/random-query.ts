@@ -4,6 +4,28 @@ import { runJob } from '../../src/job/scheduler.js';
 const SET_OPERATIONS = ['UNION ALL', 'UNION ALL', 'UNION', 'EXCEPT', 'EXCEPT ALL', 'INTERSECT', 'INTERSECT ALL'];
 const KEY_TYPES = ['TINYINT', 'INTEGER', 'BIGINT', 'DECIMAL(6,1)', 'DECIMAL(20,4)', 'DOUBLE'];
 
+/** Each leaves only those rows of the table `#` whose `n` is a number, so that a cast above it cannot fail. */
+const GUARDS = [
+  'SELECT min(id) AS id, min(k) AS k, g, sum(v) AS v, max(s) AS s, n FROM # GROUP BY g, n HAVING min(id % 3) > 0',
+  'SELECT * FROM # QUALIFY min(id % 3) OVER (PARTITION BY n) > 0',
+  'WITH c AS MATERIALIZED (FROM # WHERE id % 3 > 0) SELECT * FROM c',
+  'SELECT * FROM # JOIN (VALUES (1), (2)) r(rest) ON id % 3 = rest',
+  'SELECT * FROM # WHERE id IN (SELECT id FROM t1 WHERE id % 3 > 0)',
+];
+
+/** Other ways to get the columns of the table `#`. */
+const RESHAPED = [
+  "SELECT COLUMNS(* EXCLUDE n) FROM main.# WHERE COLUMNS('id|g') >= 0",
+  'SELECT unnest({id: id, k: k, more: {g: g, v: v}, s: s}, recursive := true) FROM #',
+  'SELECT id, k, g, amount AS v, s FROM # UNPIVOT (amount FOR s IN (v, id AS other)) u(k, g, t, n, s, amount), (SELECT 1 AS id)',
+  'SELECT id, k, "0" AS g, "1" AS v, s FROM (SELECT id % 4 AS id, k, g, v, s FROM #) PIVOT (max(v) FOR g IN (0, 1))',
+  'SELECT * FROM # ORDER BY id DESC LIMIT 40%',
+  'SELECT * FROM # ORDER BY v, id LIMIT (SELECT count(g) FROM t2)',
+  'SELECT * FROM (FROM # ORDER BY v, id) WHERE g < (SELECT count(*) FROM t0) LIMIT 7',
+  'SELECT id, k, g, first_value(v) OVER () AS v, s FROM (FROM # ORDER BY s, id)',
+  'SELECT count AS id, approx_unique AS k, null_percentage AS g, 1 AS v, max AS s FROM (SUMMARIZE SELECT id, g, s FROM #)',
+];
+
 /** Three tables, some of them bucketed, with the same column names. Keys repeat, are often null or negative, and differ in type. */
 export async function makeTables(box, random) {
   for (const name of ['t0', 't1', 't2']) {
@@ -14,7 +36,8 @@ export async function makeTables(box, random) {
       (CASE WHEN ${draw(8)} = 0 THEN NULL ${hot} ELSE ${draw(16)} - 6 END)::${keyType} AS k,
       nullif(${draw(5)}, 4) AS g,
       nullif(${draw(100)} - 20, 0) AS v,
-      ['', 'a', 'A', 'é', 'a long piece of text', NULL][${draw(6)} + 1] AS s`;
+      ['', 'a', 'A', 'é', 'a long piece of text', NULL][${draw(6)} + 1] AS s,
+      if(i % 3 = 0, 'no number', (${draw(16)} - 6)::VARCHAR) AS n`;
     const edge = (part) => Math.floor((rows * part) / parts);
     await box.table(
       name,
@@ -90,18 +113,27 @@ export function randomQuery(random) {
 
   function source(depth) {
     const alias = `r${++aliases}`;
+    const table = random.pick(['t0', 't1', 't2']);
+    const form = random.pick(['#', '#', '#', '#', random.pick(GUARDS), random.pick(RESHAPED)]);
+    const plain = [
+      'id',
+      'k',
+      'k',
+      'k',
+      'g',
+      'v',
+      's',
+      ...(GUARDS.includes(form) ? ['n::INT', 'n::INT', 'n::INT'] : []),
+    ];
     const { sql, columns } =
       depth > 0 && random.chance(0.3)
         ? select(depth - 1)
         : {
-            sql: random.pick(['t0', 't1', 't2']),
-            columns: ['id', 'k', 'k', 'k', 'g', 'v', 's'].map((name) => ({
-              sql: name,
-              kind: name === 's' ? 'text' : 'number',
-            })),
+            sql: form.replace('#', table),
+            columns: plain.map((name) => ({ sql: name, kind: name === 's' ? 'text' : 'number' })),
           };
     return {
-      sql: `${sql.startsWith('SELECT') ? `(${sql})` : sql} ${alias}`,
+      sql: `${sql.includes(' ') ? `(${sql})` : sql} ${alias}`,
       columns: columns.map((column) => ({ ...column, sql: `${alias}.${column.sql}` })),
     };
   }

@@ -112,8 +112,8 @@ export class Sandbox {
   }
 
   /** Runs a query on both and expects the same names, types and rows. */
-  async compare(sql, settings = {}, { ordered = false } = {}) {
-    const [got, wanted] = [await this.run(sql, settings), await this.expected(sql)];
+  async compare(sql, settings = {}, { ordered = false, oracleSql = sql } = {}) {
+    const [got, wanted] = [await this.run(sql, settings), await this.expected(oracleSql)];
     const context = `${sql}\nwith ${JSON.stringify(settings)}`;
     expect([got.names, got.types], context).toEqual([wanted.names, wanted.types]);
     expectRows(got.rows, wanted, { ordered, context });

@@ -1,0 +1,35 @@
+import { uniqueBy } from '../../common/lists.js';
+import { allOf, type Expr, exprSql, operation, replaceExprs } from '../expr.js';
+import { isHarmless } from '../failure.js';
+import { filter, inputsOf, nodesOf, type Plan, type Ref } from '../nodes.js';
+
+/**
+ * Rows that are computed once for several readers need only be those that some reader keeps.
+ *
+ *     with c                          with c
+ *     ├─ scan t                       ├─ filter x = 1 OR x = 2
+ *     └─ join                 →       │  └─ scan t
+ *        ├─ filter x = 1 (c)          └─ join
+ *        └─ filter x = 2 (c)             └─ …
+ */
+export function pushFilterIntoDefinition(node: Plan): Plan {
+  if (node.kind !== 'with') return node;
+  const isUse = (plan: Plan): plan is Ref => plan.kind === 'ref' && plan.id === node.id;
+  const tests = nodesOf(node.input).flatMap((parent) =>
+    inputsOf(parent)
+      .filter(isUse)
+      .map((ref) => (parent.kind === 'filter' ? parent.conditions.filter(isHarmless).map((c) => stored(c, ref)) : [])),
+  );
+  if (tests.length === 0 || tests.some((conditions) => conditions.length === 0)) return node;
+  const branches = uniqueBy(tests.map(allOf), exprSql);
+  return {
+    ...node,
+    definition: filter(node.definition, branches.length > 1 ? [operation('OR', ...branches)] : (tests[0] ?? [])),
+  };
+}
+
+function stored(condition: Expr, { outputs }: Ref): Expr {
+  return replaceExprs(condition, (expr) =>
+    expr.kind === 'column' ? outputs.find(({ column }) => column.id === expr.id)?.from : undefined,
+  );
+}
