@@ -11,7 +11,7 @@ import { bindConditions } from './conditions.js';
 import type { BindContext } from './context.js';
 import { withCtes } from './ctes.js';
 import { Aggregates, type Grouped, group } from './grouping.js';
-import { groupBySets } from './grouping-sets.js';
+import { bracketed, groupBySets } from './grouping-sets.js';
 import { sortAndLimit } from './limit-clause.js';
 import { bindKey, bindOrder, computeOrder, distinct, distinctOn, modifier } from './modifiers.js';
 import type { Field, Relation } from './scope.js';
@@ -62,7 +62,8 @@ function scratch(fields: readonly Field[], before: readonly Item[], context: Bin
 
 async function bindClauses(from: Relation, ast: SelectAst, context: BindContext): Promise<Clauses> {
   const { fields } = from;
-  const items = await expandSelectList(ast.select_list, fields, context, (before) => scratch(fields, before, context));
+  const listed = await expandSelectList(ast.select_list, fields, context, (before) => scratch(fields, before, context));
+  const items = ast.group_sets.length > 1 ? listed.map(bracketed) : listed;
   const expand = (expr: ExprAst) => expandColumns(expr, fields, context);
   const subqueries = new Subqueries(context, bindQuery);
   const base: Clause = { context, fields, subquery: (query, clause) => subqueries.bind(query, clause) };

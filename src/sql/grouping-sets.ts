@@ -16,6 +16,7 @@ import { type AggregateCall, columnsOf, extend, filter, type Plan } from '../pla
 import { compute } from './computed.js';
 import type { BindContext } from './context.js';
 import type { Aggregates, Grouped } from './grouping.js';
+import type { Item } from './select-list.js';
 
 const number = (value: number) => literal(String(value));
 
@@ -67,12 +68,20 @@ export async function groupBySets(
       expr: cast(call('list_extract', call('list_value', ...bits.map(number)), call('+', set, number(1))), 'BIGINT'),
     };
   });
-  // A constant key is null in the sets that lack it, but the same literal inside another expression is not that key.
   const columnOf = (expr: Expr) => (expr.kind === 'literal' ? undefined : columns[indexOf(expr)]);
   return {
     plan: extend({ kind: 'aggregate', input: plan, groups: [set, ...columns], calls }, groupings),
-    lift: (expr) => columns[indexOf(expr)] ?? replaceExprs(expr, columnOf),
+    lift: (expr) => replaceExprs(expr, columnOf),
   };
+}
+
+/** A selected literal that is a key is null in the sets that lack it. In brackets, it differs from the same literal elsewhere. */
+export function bracketed(item: Item): Item {
+  const bind: Item['bind'] = async (clause) => {
+    const expr = await item.bind(clause);
+    return expr.kind === 'literal' ? sequence('(', expr, ')') : expr;
+  };
+  return { ...item, bind };
 }
 
 /** The empty set has a result row even for no input, so one row is added that makes its group and is not counted. */

@@ -35,7 +35,7 @@ test.each([
   'WITH l AS (FROM l WHERE g = 1) SELECT i FROM l WHERE k IN (WITH l AS (SELECT 4 AS k) FROM l)',
   '(SELECT k FROM l EXCEPT ALL SELECT k FROM r) UNION ALL (SELECT k FROM l INTERSECT ALL SELECT k FROM r) UNION ALL (SELECT v FROM l EXCEPT SELECT w FROM r)',
   'SELECT g, k % 2, GROUPING(g, k % 2), count(*), count(DISTINCT v), median(v) FROM l GROUP BY CUBE (g, k % 2) HAVING GROUPING(g) = 0 OR count(*) > 9',
-  "SELECT 'a' AS x, upper('b') AS y, g, count(*) FROM l GROUP BY ROLLUP (g, x, 2)",
+  "SELECT 'a' AS x, upper('b') AS y, g, count(*) FROM l GROUP BY ROLLUP (g, x, 2) HAVING x IS NULL OR y = 'B'",
   'SELECT g, count(*), sum(v) FROM l WHERE i < 0 GROUP BY GROUPING SETS ((g), (), ())',
   'SELECT count(DISTINCT k), sum(DISTINCT v) FILTER (g = 1), list_sort(list(DISTINCT k)), avg(v), count(*) FROM l',
   "SELECT name, count(*) FROM l JOIN (VALUES (0, 'a'), (1.0, NULL), (NULL, 'c')) n(g, name) USING (g) GROUP BY 1",
