@@ -1,7 +1,7 @@
-import { QueryError, suggest } from '../common/errors.js';
-import { sameName } from '../common/quote.js';
+import { QueryError } from '../common/errors.js';
 import { type Column, ColumnMaker, cast, sameExpr, usesOnly } from './expr.js';
 import { ascending, extend, nodesOf, type Plan, type Query, SIDES } from './nodes.js';
+import { resultColumn } from './result-column.js';
 import { isNumeric } from './types.js';
 
 export type BucketSpec = Readonly<{ columns: readonly string[]; count: number }>;
@@ -20,15 +20,7 @@ function storedType(type: string): string | undefined {
 export function intoBuckets({ plan, result }: Query, { columns, count }: BucketSpec): Query {
   const maker = ColumnMaker.after([plan, result]);
   const keys = columns.map((name) => {
-    const item = result.find((candidate) => sameName(candidate.name, name));
-    if (!item)
-      throw new QueryError(
-        'UNKNOWN_COLUMN',
-        `cannot bucket by "${name}": it is not in the result${suggest(
-          name,
-          result.map((each) => each.name),
-        )}`,
-      );
+    const item = resultColumn(result, name, 'bucket by');
     const type = storedType(item.column.type);
     if (!type)
       throw new QueryError(

@@ -1,9 +1,10 @@
-import { QueryError, suggest } from '../../common/errors.js';
+import { QueryError } from '../../common/errors.js';
 import { GB } from '../../common/numbers.js';
 import { sameName } from '../../common/quote.js';
 import { estimate } from '../../plan/estimate.js';
 import { cast, literal } from '../../plan/expr.js';
 import { nodesOf, type Query, type ResultColumn } from '../../plan/nodes.js';
+import { resultColumn } from '../../plan/result-column.js';
 import { folderType, type Key } from './stored-types.js';
 
 const SLICE_BYTES = GB;
@@ -11,14 +12,7 @@ const SLICE_BYTES = GB;
 /** The result's columns that name the folders, with the types that they are read back as. */
 export function partitionKeys(result: readonly ResultColumn[], names: readonly string[]): (ResultColumn & Key)[] {
   const keys = names.map((name) => {
-    const item = result.find((candidate) => sameName(candidate.name, name));
-    if (!item) {
-      const known = result.map((each) => each.name);
-      throw new QueryError(
-        'UNKNOWN_COLUMN',
-        `cannot partition by "${name}": it is not in the result${suggest(name, known)}`,
-      );
-    }
+    const item = resultColumn(result, name, 'partition by');
     const type = folderType(item.column.type);
     if (type) return { ...item, type };
     throw new QueryError(

@@ -1,7 +1,9 @@
 // The columns and the partitions of a table that a query makes or adds to.
+
 import { QueryError, suggest } from '../../common/errors.js';
 import { foldName, sameName } from '../../common/quote.js';
 import type { ResultColumn } from '../../plan/nodes.js';
+import { resultColumn } from '../../plan/result-column.js';
 import { NULL_TYPE, shapeOf } from '../../plan/types.js';
 import type { Destination } from '../destination.js';
 import type { Definition, Dialect, PartitionField } from './log.js';
@@ -113,15 +115,7 @@ export const partitionText = ({ kind, size, column }: PartitionField) =>
 
 /** The column that `--partition-by` names, which must have a plain type. */
 export function partitionColumn(name: string, fields: readonly LakeField[]): Readonly<{ name: string; type: string }> {
-  const field = fields.find((each) => sameName(each.name, name));
-  if (!field)
-    throw new QueryError(
-      'UNKNOWN_COLUMN',
-      `cannot partition by "${name}": it is not in the result${suggest(
-        name,
-        fields.map((each) => each.name),
-      )}`,
-    );
+  const field = resultColumn(fields, name, 'partition by');
   if (field.type.kind === 'scalar' && field.type.sql !== 'BLOB') return { name: field.name, type: field.type.name };
   throw new QueryError('BAD_OPTION', `cannot partition by "${name}"; cast it to a number, text, a date or a time`);
 }
