@@ -4,7 +4,7 @@ import { uniqueBy } from '../common/lists.js';
 import { KB, MB, sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { SchemaSurprise } from '../formats/table.js';
-import { mapNodes, type Plan, type Scan, sourcesOf } from '../plan/nodes.js';
+import { mapNodes, nodesOf, type Plan, type Scan, sourcesOf } from '../plan/nodes.js';
 import { afterRound, nextRound, type Remainder, type Round } from '../stages/next-round.js';
 import type { Stage } from '../stages/stage.js';
 import { listingOf, planTasks, stagesRead } from '../stages/tasks.js';
@@ -29,7 +29,20 @@ export async function planRound(job: Job, sealed?: Sealed): Promise<RoundRecord>
   const { stages, ...planned } = await cutRound(job, sealed);
   job.taskLists.clear();
   const records = await mapParallel(stages, 8, (stage) => planStage(job, stage, sealed, planned.revision));
-  return { ...planned, seals, earlier, stages: records, requests: job.store.takeRequests() };
+  const round = { ...planned, seals, earlier, stages: records, requests: job.store.takeRequests() };
+  return round.rest && nodesOf(round.rest).some(({ kind }) => kind === 'recursive') ? withoutSpent(round) : round;
+}
+
+/** Forgets the results of stages that nothing will read again, or a recursion's records would grow with each step. */
+function withoutSpent(round: RoundRecord): RoundRecord {
+  const { earlier, seals, stages, rest, reusable } = round;
+  const plans = [...stages.map(({ stage }) => stage.fragment), ...(rest ? [rest] : [])];
+  const marks = plans
+    .flatMap(nodesOf)
+    .flatMap((node) => (node.kind === 'join' ? Object.values(node.progress?.marks ?? {}) : []));
+  const needed = new Set([...plans.flatMap(stagesRead), ...marks, ...reusable.map(({ id }) => id)]);
+  const spent = earlier.length - seals.length;
+  return { ...round, earlier: earlier.map((winners, i) => (i >= spent || needed.has(i + 1) ? winners : [])) };
 }
 
 async function cutRound(job: Job, sealed?: Sealed): Promise<Planned> {

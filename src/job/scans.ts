@@ -146,6 +146,8 @@ function isWorthDeferring(
   settings: Settings,
 ): boolean {
   if (!deferrable || deferrable.files * selectivity(conditions.filter(isOnFolders)) < MIN_DEFERRED_FILES) return false;
+  // Each step of a recursion has other keys, and a table is listed only once.
+  if (nodesOf(plan).some((node) => node.kind === 'recursive' && sourcesOf(node.step).includes(scan))) return false;
   return nodesOf(plan).some(
     (node) =>
       node.kind === 'join' &&

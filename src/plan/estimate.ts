@@ -2,6 +2,7 @@ import { present } from '../common/errors.js';
 import { groupBy } from '../common/lists.js';
 import { sumOf } from '../common/numbers.js';
 import { type Column, columnsIn } from './expr.js';
+import { rangeOf } from './join-range.js';
 import {
   type Aggregate,
   type BySide,
@@ -70,7 +71,9 @@ function rowsOf(plan: Plan): number {
     case 'sort':
       return estimateRows(plan.input);
     case 'unnest':
-      return 4 * estimateRows(plan.input);
+      return (plan.items ?? 4) * estimateRows(plan.input);
+    case 'recursive':
+      return sumOf(plan.done, estimateRows) + estimateRows(plan.anchor) + RECURSIVE_STEPS * estimateRows(plan.step);
     case 'union':
       return sumOf(plan.inputs, estimateRows);
     case 'join':
@@ -102,6 +105,7 @@ function groupRows({ input, groups, phase }: Aggregate): number {
   );
 }
 
+const RECURSIVE_STEPS = 10;
 const PARTIAL_COPIES = 16;
 const COMPUTED_VALUES = 4;
 /** A join's conditions often repeat what filters below it have tested, so they are not trusted to drop more. */
@@ -110,8 +114,11 @@ const MIN_MATCHING = 0.1;
 function joinRows(join: Join): number {
   const rows = bySide((side) => estimateRows(join[side]));
   const { left, right } = rows;
-  if (join.purpose === 'bloom') return left;
-  const partners = (right / keyValues(join.keys, rows)) * Math.max(MIN_MATCHING, selectivity(join.conditions));
+  if (join.purpose === 'bloom' || join.asOf) return left;
+  // Intervals seldom overlap much, so a point is taken to lie in one, and an interval to hold a point at least.
+  const most = rangeOf(join) ? Math.max(1, right / Math.max(1, left)) : Infinity;
+  const matching = Math.max(MIN_MATCHING, selectivity(join.conditions));
+  const partners = Math.min(most, (right / keyValues(join.keys, rows)) * matching);
   if (join.type === 'semi') return left * Math.min(1, partners);
   if (join.type === 'anti') return left * Math.max(0.5, 1 - partners);
   return Math.max(

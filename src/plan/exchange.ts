@@ -16,6 +16,8 @@ export type Exchange = Counted &
     only?: readonly number[];
     /** If the stage was planned for an equal part of the query: the id that each column has there. */
     storedAs?: Readonly<Record<number, number>>;
+    /** Set if the rows come of one step of a recursion, so that no later stage can equal one that reads them. */
+    isPerStep?: boolean;
     /** One more column, which numbers the rows in the same way for every reader. */
     rowId?: Column;
   }>;
@@ -37,7 +39,7 @@ export type Partitioning =
 
 export type PlainPartitioning = Readonly<{
   kind: 'plain';
-  purpose: 'broadcast' | 'gather' | 'blocks' | 'bloom' | 'marks' | 'shared' | 'limit' | 'result';
+  purpose: 'broadcast' | 'gather' | 'blocks' | 'bloom' | 'marks' | 'shared' | 'limit' | 'step' | 'result';
   /** How many tasks should read it. Absent: from its size. */
   tasks?: number;
   measure?: readonly TypedKey[];
@@ -49,6 +51,8 @@ export type HashPartitioning = Readonly<{
   partitions: number;
   /** Each partition must get a task of its own. */
   fixed?: boolean;
+  /** Set if the one key is not hashed, being the number of a row's band and so of its partition. */
+  isBanded?: boolean;
   /** The side of the join that these rows are tagged for. */
   side?: Side;
   salting?: Salting;

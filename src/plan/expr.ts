@@ -46,6 +46,8 @@ export type Operation = Readonly<{
   args: readonly Expr[];
   /** Set on an equality that could serve as a join key: each operand's type, and the type they are compared as. */
   types?: Readonly<{ left: string; right: string; common: string }>;
+  /** Set on an inequality or BETWEEN that could bound a join: the type that its operands are compared as. */
+  comparedAs?: string;
 }>;
 
 /** Any other SQL, such as CASE or a lambda: `parts` with `args` between them. */

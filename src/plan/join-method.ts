@@ -1,7 +1,7 @@
-import type { HotKey, TypedKey } from './exchange.js';
+import type { Counted, HotKey, TypedKey } from './exchange.js';
 import type { BySide, JoinType, Side } from './nodes.js';
 
-export type JoinStrategy = 'broadcast' | 'hash' | 'merge' | 'nested-loop';
+export type JoinStrategy = 'broadcast' | 'hash' | 'merge' | 'nested-loop' | 'band' | 'asof';
 
 /** How a join runs in its stage. */
 export type JoinMethod = Readonly<{
@@ -23,6 +23,10 @@ export type JoinProgress = Readonly<{
   hotKeys?: readonly HotKey[];
   /** The stage that found which rows of a side have a partner in some block of the other. */
   marks?: Partial<BySide<number>>;
+  /** The stage that drew the rows by which bands are cut, how many it was expected to draw, and what it found. */
+  sample?: Readonly<{ stage: number; rows: number; counted?: Counted }>;
+  /** Set once both sides are partitioned into bands. It says why. */
+  banded?: string;
 }>;
 
 /**

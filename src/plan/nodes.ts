@@ -21,6 +21,7 @@ export type Plan =
   | Union
   | MapPartitions
   | With
+  | Recursive
   | Ref;
 
 /** A plan and what its result is called. A column may appear in the result more than once. */
@@ -96,6 +97,8 @@ export type Join = Readonly<{
   keys: readonly JoinKey[];
   /** What else a pair must satisfy to match. */
   conditions: readonly Expr[];
+  /** Set on a left join in which each left row takes only the nearest of the right rows that match. */
+  asOf?: AsOf;
   /** Set when the join is placed in a stage. */
   method?: JoinMethod;
   hint?: JoinHint;
@@ -103,6 +106,11 @@ export type Join = Readonly<{
   /** A join that the engine added: to probe a Bloom filter, to filter by keys, or to find which rows have a partner. */
   purpose?: 'bloom' | 'keys' | 'marks';
 }>;
+
+export type Inequality = '<' | '<=' | '>' | '>=';
+
+/** A pair matches only if `left op right`. Both expressions are already cast to `type`. */
+export type AsOf = BySide<Expr> & Readonly<{ op: Inequality; type: string }>;
 
 export type JoinHint = Readonly<{
   strategy: 'broadcast' | 'hash' | 'merge';
@@ -151,8 +159,8 @@ export type Window = Readonly<{
 /** `head` is all that stands before OVER. */
 export type WindowCall = Readonly<{ column: Column; name: string; head: Expr; order: readonly SortKey[]; frame: Expr }>;
 
-/** Repeats each row for the items of its lists. Shorter lists are padded with nulls. */
-export type Unnest = Readonly<{ kind: 'unnest'; input: Plan; lists: readonly Output[] }>;
+/** Repeats each row for the items of its lists. Shorter lists are padded with nulls. `items` estimates their length. */
+export type Unnest = Readonly<{ kind: 'unnest'; input: Plan; lists: readonly Output[]; items?: number }>;
 
 /** UNION ALL. Each output has a column of its own type `from` each input. If divided, a task reads only one input. */
 export type Union = Readonly<{
@@ -173,6 +181,26 @@ export type Ref = Readonly<{
   id: number;
   outputs: readonly Readonly<{ column: Column; from: Column }>[];
   rows: number;
+  /** Set if the rows differ from one step of a recursion to the next, and so cannot be read outside it. */
+  isPerStep?: boolean;
+}>;
+
+/**
+ * Emits the rows of `anchor`, then what `step` makes of those, and so on until it makes none. In `step`, a `ref` with
+ * this id reads the rows of the step before. Every input emits `columns`.
+ */
+export type Recursive = Readonly<{
+  kind: 'recursive';
+  id: number;
+  name: string;
+  columns: readonly Column[];
+  anchor: Plan;
+  step: Plan;
+  /** As for UNION without ALL: a step keeps only the rows that have not been emitted yet. */
+  isDistinct: boolean;
+  /** How many steps earlier rounds have taken, and the rows that came before those which `anchor` now stands for. */
+  steps: number;
+  done: readonly Plan[];
 }>;
 
 /** Runs the user's function of this name over each task's rows. */
@@ -197,6 +225,8 @@ export type Repartition = Readonly<{
   /** Absent: from the size of the data. */
   partitions?: number;
   onlyMerges?: boolean;
+  /** Set if the one key is the number of a row's band, on this side of a join. */
+  bandsOf?: Side;
 }>;
 
 /** Without a `count` it only skips. */
@@ -239,6 +269,7 @@ export function columnsOf(plan: Plan): readonly Column[] {
   switch (plan.kind) {
     case 'scan':
     case 'mapPartitions':
+    case 'recursive':
       return plan.columns;
     case 'window':
       return [...columnsOf(plan.input), ...plan.calls.map((call) => call.column)];
@@ -286,7 +317,9 @@ export function exprsOf(plan: Plan): readonly Expr[] {
     case 'project':
       return plan.outputs.map((output) => output.expr);
     case 'join':
-      return [...plan.keys.flatMap((key) => [key.left, key.right]), ...plan.conditions];
+      return [...[plan.keys, plan.asOf ?? []].flat().flatMap((key) => [key.left, key.right]), ...plan.conditions];
+    case 'recursive':
+      return plan.columns;
     case 'aggregate':
       return [...plan.groups, ...plan.calls.flatMap(exprsOfCall)];
     case 'repartition':
@@ -317,6 +350,7 @@ export function inputsOf(plan: Plan): readonly Plan[] {
   if (plan.kind === 'join') return [plan.left, plan.right];
   if (plan.kind === 'union') return plan.inputs;
   if (plan.kind === 'with') return [plan.definition, plan.input];
+  if (plan.kind === 'recursive') return [...plan.done, plan.anchor, plan.step];
   return 'input' in plan ? [plan.input] : [];
 }
 
@@ -333,6 +367,11 @@ export function mapInputs(plan: Plan, change: (input: Plan) => Plan): Plan {
   if (plan.kind === 'with') {
     const [definition, input] = [change(plan.definition), change(plan.input)];
     return definition === plan.definition && input === plan.input ? plan : { ...plan, definition, input };
+  }
+  if (plan.kind === 'recursive') {
+    const done = plan.done.map((rows) => change(rows));
+    const changed = { ...plan, done, anchor: change(plan.anchor), step: change(plan.step) };
+    return inputsOf(changed).every((input, i) => input === inputsOf(plan)[i]) ? plan : changed;
   }
   if (!('input' in plan)) return plan;
   const input = change(plan.input);
@@ -391,6 +430,11 @@ export function extend(input: Plan, outputs: readonly Output[]): Plan {
   return outputs.length > 0
     ? { kind: 'project', input, outputs: [...passThrough(columnsOf(input)), ...outputs] }
     : input;
+}
+
+/** UNION ALL of plans that all emit these columns. */
+export function unionAll(inputs: readonly Plan[], columns: readonly Column[]): Union {
+  return { kind: 'union', inputs, outputs: columns.map((column) => ({ column, from: inputs.map(() => column) })) };
 }
 
 /** Only those of the input's columns that are listed. */

@@ -1,6 +1,6 @@
 import { shorten } from '../common/printable.js';
 import { quoteName } from '../common/quote.js';
-import { allOf, type Expr, exprSql, exprText, sequence } from './expr.js';
+import { allOf, type Expr, exprSql, exprText, operation, sequence } from './expr.js';
 import { type AggregateCall, inputsOf, type Join, type Plan, type SortKey, type WindowCall } from './nodes.js';
 
 /** The column that numbers a Bloom filter's words. */
@@ -51,7 +51,8 @@ export function windowExpr({ head, order, frame }: Omit<WindowCall, 'column'>, p
 }
 
 /** The keys and the other conditions, joined by AND. */
-export function joinConditionSql({ keys, conditions }: Join, print: Printer = exprSql): string {
+export function joinConditionSql({ keys, asOf, ...join }: Join, print: Printer = exprSql): string {
+  const conditions = asOf ? [operation(asOf.op, asOf.left, asOf.right), ...join.conditions] : join.conditions;
   const equalities = keys.map(
     (key) => `${print(key.left)} ${key.nullSafe ? 'IS NOT DISTINCT FROM' : '='} ${print(key.right)}`,
   );
@@ -98,6 +99,8 @@ function label(plan: Plan): string {
       return `with shared rows ${plan.id}`;
     case 'ref':
       return `read shared rows ${plan.id}`;
+    case 'recursive':
+      return `recursive ${plan.name}, union${plan.isDistinct ? '' : ' all'}, as shared rows ${plan.id}`;
     case 'union':
       return 'union all';
     case 'mapPartitions':
@@ -106,7 +109,7 @@ function label(plan: Plan): string {
       return `repartition by ${listText(plan.keys)}`;
     case 'join': {
       if (plan.purpose === 'bloom') return 'probe a Bloom filter';
-      const join = `${plan.type} join on ${joinConditionSql(plan, exprText)}`;
+      const join = `${plan.asOf && !plan.method ? 'asof ' : ''}${plan.type} join on ${joinConditionSql(plan, exprText)}`;
       return plan.method ? `${plan.method.strategy} ${join} [${plan.method.reason}]` : join;
     }
     case 'aggregate': {

@@ -43,7 +43,11 @@ export function propertiesOf(node: Plan): Properties {
       return { ...NONE, isRowWise: true, isStreaming: true, isDeterministic: true };
     case 'exchange': {
       const { read, only, partitioning } = node;
-      const hasKeys = partitioning.kind === 'hash' && !partitioning.fixed && columnsIn(...partitioning.keys).length > 0;
+      const hasKeys =
+        partitioning.kind === 'hash' &&
+        !partitioning.fixed &&
+        !partitioning.isBanded &&
+        columnsIn(...partitioning.keys).length > 0;
       const [isRowWise, isKeyWise] = [read === 'splits' && !only, read === 'partitions' && hasKeys];
       return { ...NONE, isRowWise, isKeyWise, isStreaming: true, isDeterministic: true };
     }
@@ -56,7 +60,14 @@ export function propertiesOf(node: Plan): Properties {
     case 'unnest':
       return { ...ROW_BY_ROW, passesColumns: true };
     case 'join':
-      return { ...HASHING, isRowWise: replicatedSide(node) !== undefined, isDeterministic: true, passesColumns: true };
+      return {
+        ...HASHING,
+        isRowWise: replicatedSide(node) !== undefined,
+        passesColumns: true,
+        // An ASOF join takes any one of the nearest rows, and would take the next if those were dropped.
+        isDeterministic: !node.asOf,
+        passesBounds: !node.asOf,
+      };
     case 'aggregate':
       // A sum of floats, or the first of a group, depends on the order of the rows.
       return { ...HASHING, isRowWise: node.phase === 'partial' };
@@ -76,6 +87,9 @@ export function propertiesOf(node: Plan): Properties {
       return { ...NONE, isDeterministic: true };
     case 'with':
       return { ...NONE, passesColumns: true };
+    case 'recursive':
+      // Rows come a step at a time, so that a LIMIT can end a recursion that has no end of its own.
+      return { ...NONE, needsOrder: true };
     case 'ref':
     case 'mapPartitions':
       return NONE;
@@ -91,6 +105,9 @@ export function hasEffects(plan: Plan, userFunctions: UserFunctionNames = []): b
   const callsUser = (expr: Expr) =>
     someExpr(expr, (inner) => inner.kind === 'call' && userFunctions.includes(inner.name));
   return nodesOf(plan).some(
-    (node) => node.kind === 'mapPartitions' || exprsOf(node).some((expr) => isVolatile(expr) || callsUser(expr)),
+    (node) =>
+      node.kind === 'mapPartitions' ||
+      (node.kind === 'ref' && node.isPerStep) ||
+      exprsOf(node).some((expr) => isVolatile(expr) || callsUser(expr)),
   );
 }

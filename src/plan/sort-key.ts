@@ -1,5 +1,5 @@
 import { quoteName } from '../common/quote.js';
-import { call, type Expr, exprSql, literal, text } from './expr.js';
+import { call, type Expr, exprSql, literal, syntax, text } from './expr.js';
 import type { SortKey } from './nodes.js';
 import { containsType, shapeOf } from './types.js';
 
@@ -30,6 +30,16 @@ export function sortKeyOf(order: readonly SortKey[]): Expr {
   });
   // Without a last key of no fixed length, short keys would come back as a BIGINT.
   return call('create_sort_key', ...args, text(''), text('ASC NULLS LAST'));
+}
+
+/** How many of the `bounds`, which are sort keys in hex, are at or below a key. The lambda computes the key once. */
+export function rangeNumber(key: Expr, bounds: readonly string[]): Expr {
+  const search = (from: number, to: number): string => {
+    if (from === to) return String(from);
+    const middle = (from + to) >> 1;
+    return `CASE WHEN key < unhex('${bounds[middle]}') THEN ${search(from, middle)} ELSE ${search(middle + 1, to)} END`;
+  };
+  return syntax(['list_transform([', `], lambda key: ${search(0, bounds.length)})[1]`], key);
 }
 
 /**

@@ -121,13 +121,16 @@ export type ExprAst =
   | DeferredAst
   | Of<'PARAMETER', { identifier: string }>;
 
+/** `method` is `System`, `Bernoulli` or `Reservoir`. The seed is -1 if none was given. */
+export type SampleAst = { sample_size: ValueAst; is_percentage: boolean; method: string; seed: number | string };
+
 type TableOf<Type extends string, Fields> = Located & {
   type: Type;
   alias: string;
   column_name_alias?: string[];
   /** Not the parser's: `applyHints` sets it. */
   hint?: JoinHint['strategy'];
-  sample: unknown;
+  sample: SampleAst | null;
 } & Fields;
 
 export type JoinAst = TableOf<
@@ -203,7 +206,7 @@ export type SelectAst = QueryOf<
     aggregate_handling: string;
     having: ExprAst | null;
     qualify: ExprAst | null;
-    sample: unknown;
+    sample: SampleAst | null;
   }
 >;
 
@@ -212,7 +215,12 @@ export type SetOperationAst = QueryOf<
   { setop_type: string; setop_all: boolean; left: QueryAst; right: QueryAst }
 >;
 
-export type QueryAst = SelectAst | SetOperationAst | QueryOf<'RECURSIVE_CTE_NODE', unknown>;
+export type RecursiveAst = QueryOf<
+  'RECURSIVE_CTE_NODE',
+  { cte_name: string; union_all: boolean; left: QueryAst; right: QueryAst; aliases: string[]; key_targets?: ExprAst[] }
+>;
+
+export type QueryAst = SelectAst | SetOperationAst | RecursiveAst;
 
 /** Every object in a tree, parents first. */
 export function* objectsIn(tree: unknown): Generator<Record<string, unknown>> {

@@ -5,6 +5,7 @@ import type { BindContext } from './context.js';
 import { bindGenerator, bindValues } from './generators.js';
 import { bindJoin } from './join-clause.js';
 import { pivot } from './pivot.js';
+import { bindSample } from './samples.js';
 import { type Relation, visibleFields } from './scope.js';
 import { bindShow } from './show.js';
 import { unpivot } from './unpivot.js';
@@ -12,7 +13,7 @@ import { unpivot } from './unpivot.js';
 export type QueryBinder = (ast: QueryAst, context: BindContext) => Promise<Relation>;
 
 export async function bindFrom(ast: TableAst, context: BindContext, bindQuery: QueryBinder): Promise<Relation> {
-  if (ast.sample) throw context.refuse('TABLESAMPLE', ast, 'filter on a hash of a column');
+  if (ast.sample) return bindSample(await bindFrom({ ...ast, sample: null }, context, bindQuery), ast.sample, context);
   switch (ast.type) {
     case 'EMPTY':
       return { plan: { kind: 'oneRow' }, fields: [] };

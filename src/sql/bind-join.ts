@@ -16,13 +16,20 @@ import {
   passThrough,
   SIDES,
 } from '../plan/nodes.js';
+import { joinAsOf } from './asof-join.js';
 import type { Located } from './ast.js';
 import { typeEqualities } from './conditions.js';
 import type { BindContext } from './context.js';
 import { correlate } from './correlate.js';
 import { type Field, findField, type Relation, visibleFields } from './scope.js';
 
-type On = Readonly<{ using: readonly string[]; natural: boolean; conditions: readonly Expr[]; at?: Located }>;
+type On = Readonly<{
+  using: readonly string[];
+  natural: boolean;
+  conditions: readonly Expr[];
+  isAsOf?: boolean;
+  at?: Located;
+}>;
 
 export async function joinRelations(
   sides: BySide<Relation>,
@@ -36,9 +43,10 @@ export async function joinRelations(
   const shared = (on.natural ? commonNames(sides) : on.using).map((name) =>
     bySide((side) => usingField(sides[side], name, side)),
   );
-  const equalities = await mapInOrder(shared, async (pair) =>
-    typeEqualities(await context.dialect.compare('=', pair.left.column, pair.right.column, context), context),
-  );
+  const equalities = await mapInOrder(shared, async (pair) => {
+    const op = on.isAsOf && pair === shared.at(-1) ? '>=' : '=';
+    return typeEqualities(await context.dialect.compare(op, pair.left.column, pair.right.column, context), context);
+  });
   const [hint] = SIDES.toReversed().flatMap((side) => {
     const strategy = sides[side].hint;
     return strategy ? [{ strategy, side }] : [];
@@ -53,7 +61,12 @@ export async function joinRelations(
     hint,
   };
   const isLateral = freeColumns(right.plan).some((column) => usesOnly(column, columnsOf(left.plan)));
-  const plan = isLateral ? joinLaterally(join, right, on.at ?? {}, context) : join;
+  if (isLateral && on.isAsOf) throw context.refuse('a LATERAL side of an ASOF JOIN', on.at, 'join on those columns');
+  const plan = on.isAsOf
+    ? joinAsOf(join, on.at, context)
+    : isLateral
+      ? joinLaterally(join, right, on.at ?? {}, context)
+      : join;
   const isFilter = type === 'semi' || type === 'anti';
   if (isFilter && !context.dialect.putsUsingFirst) return { plan, fields: left.fields };
   const joined = await mergeShared(

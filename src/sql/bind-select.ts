@@ -14,6 +14,8 @@ import { Aggregates, type Grouped, group } from './grouping.js';
 import { bracketed, groupBySets } from './grouping-sets.js';
 import { sortAndLimit } from './limit-clause.js';
 import { bindKey, bindOrder, computeOrder, distinct, distinctOn, modifier } from './modifiers.js';
+import { bindRecursive } from './recursive-cte.js';
+import { bindSample } from './samples.js';
 import type { Field, Relation } from './scope.js';
 import { expandSelectList, type Item, ordinalOf, withAliases } from './select-list.js';
 import { bindSetOperation } from './set-operations.js';
@@ -22,9 +24,8 @@ import { Unnests } from './unnests.js';
 import { Windows } from './windows.js';
 
 export async function bindQuery(ast: QueryAst, outer: BindContext): Promise<Relation> {
-  if (ast.type === 'RECURSIVE_CTE_NODE')
-    throw outer.refuse('a RECURSIVE CTE', undefined, 'loop over a cached DataFrame');
   const context = withCtes(ast, outer, bindQuery);
+  if (ast.type === 'RECURSIVE_CTE_NODE') return bindRecursive(ast, context, bindQuery);
   if (ast.type === 'SET_OPERATION_NODE') return bindSetOperation(ast, context, bindQuery);
   return bindSelectOver(await bindFrom(ast.from_table, context, bindQuery), ast, context);
 }
@@ -148,7 +149,7 @@ async function groupRows(
 
 /** Builds the clauses in the order that they apply. */
 export async function bindSelectOver(from: Relation, ast: SelectAst, context: BindContext): Promise<Relation> {
-  if (ast.sample) throw context.refuse('USING SAMPLE', undefined, 'filter on a hash of a column');
+  if (ast.sample) return bindSelectOver(await bindSample(from, ast.sample, context), { ...ast, sample: null }, context);
   const clauses = await bindClauses(from, ast, context);
   const { items, keys, windows, unnests, subqueries } = clauses;
   const { plan: grouped, lift } = await groupRows(

@@ -90,6 +90,8 @@ function tablesNamed(ast: QueryAst, { known, find }: Tables): Named[] {
       );
     }
     if (table.type !== 'BASE_TABLE') continue;
+    if (sameName(table.schema_name, 'recurring') && ctes.some((cte) => sameName(cte, table.table_name)))
+      throw unsupported(`recurring.${table.table_name} in a recursive CTE`, 'carry what a step needs in its rows');
     const path = pathOf(table);
     const written = path.join('.');
     const isCte = path.length === 1 && ctes.some((cte) => sameName(cte, written));

@@ -9,9 +9,7 @@ import { type Relation, visibleFields } from './scope.js';
 /** Adds a query's WITH tables to the context. One that is used once is planned in its place; any other, computed once. */
 export function withCtes(ast: QueryAst, outer: BindContext, bindQuery: QueryBinder): BindContext {
   if (ast.cte_map.map.length === 0) return outer;
-  const used = ([...objectsIn(ast)] as TableAst[]).flatMap((table) =>
-    table.type === 'BASE_TABLE' ? [table.table_name] : [],
-  );
+  const used = tablesIn(ast);
   let latest = outer;
   for (const { key, value } of ast.cte_map.map) {
     // A CTE sees only those before it.
@@ -26,10 +24,19 @@ export function withCtes(ast: QueryAst, outer: BindContext, bindQuery: QueryBind
         })),
       };
     };
-    const table = used.filter((name) => sameName(name, key)).length > 1 ? computedOnce(bind, context) : bind;
+    const usesIn = (names: readonly string[]) => names.filter((name) => sameName(name, key)).length;
+    // A recursive one's uses of itself do not bind it again.
+    const table = usesIn(used) - usesIn(tablesIn(value)) > 1 ? computedOnce(bind, context) : bind;
     latest = { ...context, tables: new Map(context.tables).set(foldName(key), table) };
   }
   return latest;
+}
+
+/** The name of each table that a part of a query uses, once for each use. */
+export function tablesIn(tree: object): string[] {
+  return ([...objectsIn(tree)] as TableAst[]).flatMap((table) =>
+    table.type === 'BASE_TABLE' ? [table.table_name] : [],
+  );
 }
 
 function computedOnce(bind: () => Promise<Relation>, context: BindContext): () => Promise<Relation> {

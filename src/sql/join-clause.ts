@@ -23,8 +23,9 @@ const JOIN_TYPES: Readonly<Record<string, JoinType>> = {
 
 export async function bindJoin(ast: JoinAst, context: BindContext, bindQuery: QueryBinder): Promise<Relation> {
   const type = JOIN_TYPES[ast.join_type];
-  if (!type || !['REGULAR', 'NATURAL', 'CROSS'].includes(ast.ref_type))
+  if (!type || !['REGULAR', 'NATURAL', 'CROSS', 'ASOF'].includes(ast.ref_type))
     throw context.refuse(`${ast.ref_type} JOIN`, ast);
+  const isAsOf = ast.ref_type === 'ASOF';
   const left = await bindFrom(ast.left, context, bindQuery);
   const lateral = within(context, (names) => lookUp(names, { context, fields: left.fields }));
   const right = await bindFrom(ast.right, ast.is_lateral === false ? context : lateral, bindQuery);
@@ -34,7 +35,7 @@ export async function bindJoin(ast: JoinAst, context: BindContext, bindQuery: Qu
   // An inner join's subqueries are filters above it. An outer join's are columns of the side that they look at.
   const [above, conditions] = partition(
     written,
-    (condition) => type === 'inner' && subqueries.usedBy([condition]).length > 0,
+    (condition) => type === 'inner' && !isAsOf && subqueries.usedBy([condition]).length > 0,
   );
   const sides = { left, right };
   for (const { column, ast: at } of subqueries.usedBy(conditions)) {
@@ -48,7 +49,7 @@ export async function bindJoin(ast: JoinAst, context: BindContext, bindQuery: Qu
   const joined = await joinRelations(
     sides,
     type,
-    { using: ast.using_columns, natural: ast.ref_type === 'NATURAL', conditions, at: ast },
+    { using: ast.using_columns, natural: ast.ref_type === 'NATURAL', conditions, isAsOf, at: ast },
     context,
   );
   const plan = await subqueries.filter(joined.plan, above);

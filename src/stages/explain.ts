@@ -28,6 +28,7 @@ const PURPOSES: Readonly<Record<PlainPartitioning['purpose'], string>> = {
   marks: 'marks on the rows that have a partner',
   shared: 'rows that are used more than once',
   limit: 'rows to count for a limit',
+  step: 'the rows of a step of a recursion',
   result: 'the result',
 };
 
@@ -40,7 +41,7 @@ export function outputText({ output }: Stage): string {
     case 'sampled':
       return 'rows, and a sample of their sort keys';
     case 'hash':
-      return `${formatCount(output.partitions, 'partition')} by hash of ${listText(output.keys)}${output.side ? `, tagged ${output.side}` : ''}`;
+      return `${formatCount(output.partitions, 'partition')} by ${output.isBanded ? '' : 'hash of '}${listText(output.keys)}${output.side ? `, tagged ${output.side}` : ''}`;
     case 'grouped':
       return `${formatCount(output.partitions, 'group')} of partitions, to be combined`;
     case 'range':

@@ -2,7 +2,8 @@ import { present } from '../common/errors.js';
 import { estimate } from '../plan/estimate.js';
 import type { Exchange, Partitioning } from '../plan/exchange.js';
 import type { ColumnMaker, Expr } from '../plan/expr.js';
-import { columnsOf, mapNodes, type Plan } from '../plan/nodes.js';
+import { columnsOf, mapNodes, nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
+import { propertiesOf } from '../plan/properties.js';
 import type { Settings } from './settings.js';
 import { gridOf, taskCount } from './sizing.js';
 import type { Stage } from './stage.js';
@@ -35,6 +36,8 @@ export type Lowering = Readonly<{
   isOneTask: boolean;
   /** Whether computing this plan a second time could give other rows, or call the user's code again. */
   hasEffects(plan: Plan): boolean;
+  /** An id that no `with` in the plan has. */
+  newDefinitionId(): number;
   lower(plan: Plan): Lowered;
 }>;
 
@@ -55,13 +58,17 @@ export function endStage(
   const { settings } = lowering;
   const grouping = groupingOf(plan, wanted, settings);
   const partitioning = grouping?.partitioning ?? wanted;
-  const { stage, ...stored } = lowering.stages.add(plan, partitioning, !lowering.hasEffects(plan));
+  const isPerStep =
+    (wanted.kind === 'plain' && wanted.purpose === 'step') ||
+    sourcesOf(plan).some((source) => source.kind === 'exchange' && source.isPerStep);
+  const { stage, ...stored } = lowering.stages.add(plan, partitioning, !isPerStep && !lowering.hasEffects(plan));
   const exchange: Exchange = {
     kind: 'exchange',
     stage: stored.id,
     columns: columnsOf(plan),
     partitioning,
     storedAs: stored.storedAs,
+    ...(isPerStep && { isPerStep }),
     isCounted: stored.counted !== undefined,
     size: { rows: estimate(plan).rows, bytes: 0 },
     objects: taskCount(plan, settings),
@@ -103,6 +110,16 @@ export function afterInput(
 ): Lowered {
   const input = lowering.lower(node.input);
   return input.kind === 'blocked' ? { ...input, rest: { ...node, input: input.rest } } : next(input);
+}
+
+/** Whether a second stage can compute these rows again for less than it costs to store them, and get the same. */
+export function isRereadable(plan: Plan, lowering: Lowering): boolean {
+  const isCheap = (node: Plan) => propertiesOf(node).isStreaming && !isText(node);
+  return nodesOf(plan).every(isCheap) && !lowering.hasEffects(plan);
+}
+
+export function isText(node: Plan): boolean {
+  return node.kind === 'scan' && (node.stored?.format === 'csv' || node.stored?.format === 'jsonl');
 }
 
 export const GATHER: Partitioning = { kind: 'plain', purpose: 'gather' };

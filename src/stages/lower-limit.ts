@@ -1,7 +1,7 @@
 import { present } from '../common/errors.js';
 import { clamp, sumOf } from '../common/numbers.js';
 import { estimate } from '../plan/estimate.js';
-import { columnsOf, dividedNodes, type Limit, mapNodes, type Plan, type Scan } from '../plan/nodes.js';
+import { columnsOf, dividedNodes, type Limit, mapNodes, type Plan, type Scan, unionAll } from '../plan/nodes.js';
 import { propertiesOf } from '../plan/properties.js';
 import { asSingle, endStage, fragment, GATHER, type Lowered, type Lowering, SINGLE, withNotes } from './fragment.js';
 
@@ -47,8 +47,7 @@ export function lowerLimit(limit: Limit, lowering: Lowering): Lowered {
 function inBatches(inputs: readonly Plan[]): Plan {
   const [first, second] = inputs;
   if (first && !second) return first;
-  const outputs = columnsOf(present(first)).map((column) => ({ column, from: inputs.map(() => column) }));
-  return { kind: 'union', inputs, outputs, isBatched: true };
+  return { ...unionAll(inputs, columnsOf(present(first))), isBatched: true };
 }
 
 /** The scan whose splits a fragment's tasks share out, if each row that it gives comes of one of those alone. */

@@ -20,7 +20,7 @@ export function lowerRepartition(node: Repartition, lowering: Lowering): Lowered
           kind: 'hash',
           keys: node.keys.length > 0 ? node.keys : [ROW_NUMBER],
           partitions,
-          fixed: node.partitions !== undefined,
+          ...(node.bandsOf ? { isBanded: true, side: node.bandsOf } : { fixed: node.partitions !== undefined }),
         } as const);
     return endStage(input.plan, partitioning, lowering, (exchange) => exchange);
   });

@@ -13,10 +13,12 @@ import {
   type Lowering,
   SINGLE,
 } from './fragment.js';
+import { withSampleCounted } from './join/bands.js';
 import { lowerJoin } from './join/lower.js';
 import { lowerAggregate } from './lower-aggregate.js';
 import { lowerLateLimit } from './lower-late-limit.js';
 import { lowerLimit } from './lower-limit.js';
+import { lowerRecursive } from './lower-recursive.js';
 import { lowerRepartition } from './lower-repartition.js';
 import { lowerWith } from './lower-shared.js';
 import { lowerSort } from './lower-sort.js';
@@ -28,6 +30,9 @@ import { shareOut, taskCount } from './sizing.js';
 import type { Stage, Target } from './stage.js';
 import { type Reusable, StageRegistry } from './stage-registry.js';
 import { variantsOf } from './variants.js';
+
+/** Every round's record lists them, and a recursion may add some with each step. */
+const MAX_REUSABLE = 100;
 
 /** How far a job has come: the plan that is left, and how many stages there have been. */
 export type Remainder = Readonly<{ plan: Plan; stages: number; reusable: readonly Reusable[] }>;
@@ -49,12 +54,14 @@ export type Round = Readonly<{ stages: readonly Stage[]; rest?: Plan; reusable: 
 export function nextRound(query: Query, remainder: Remainder, settings: Settings, target?: Target): Round {
   const { plan } = remainder;
   const attempt = (isOneTask: boolean) => {
+    let definitions = Math.max(0, ...nodesOf(plan).map((node) => (node.kind === 'with' ? node.id : 0)));
     const lowering: Lowering = {
       settings,
       isOneTask,
       stages: new StageRegistry(remainder.stages, remainder.reusable),
       columns: ColumnMaker.after([plan, query.result]),
       hasEffects: (part) => hasEffects(part, query.userFunctions),
+      newDefinitionId: () => ++definitions,
       lower: (node) => lower(node, lowering),
     };
     return { lowered: lowering.lower(plan), registry: lowering.stages };
@@ -74,7 +81,7 @@ export function nextRound(query: Query, remainder: Remainder, settings: Settings
   // All that it waited for has run already.
   if (lowered.stages.length === 0) return nextRound(query, { ...remainder, plan: lowered.rest }, settings, target);
   const stages = lowered.stages.toSorted((a, b) => a.id - b.id).map((stage) => finished(stage, settings));
-  return { stages, rest: lowered.rest, reusable: registry.reusable };
+  return { stages, rest: lowered.rest, reusable: registry.reusable.slice(-MAX_REUSABLE) };
 }
 
 /** Puts the counted sizes of a round's stages, by their ids, in place of their estimates. */
@@ -82,9 +89,12 @@ export function afterRound(
   { stages, rest, reusable }: Round & Readonly<{ rest: Plan }>,
   counts: ReadonlyMap<number, Counted>,
 ): Remainder {
-  const plan = mapNodes(rest, (node) =>
-    node.kind === 'exchange' && counts.has(node.stage) ? { ...node, ...counts.get(node.stage), isCounted: true } : node,
-  );
+  const plan = mapNodes(rest, (node) => {
+    if (node.kind === 'join') return withSampleCounted(node, counts);
+    return node.kind === 'exchange' && counts.has(node.stage)
+      ? { ...node, ...counts.get(node.stage), isCounted: true }
+      : node;
+  });
   return {
     plan,
     stages: Math.max(...stages.map(({ id }) => id)),
@@ -126,6 +136,8 @@ function lower(plan: Plan, lowering: Lowering): Lowered {
       return lowerWindow(plan, lowering);
     case 'with':
       return lowerWith(plan, lowering);
+    case 'recursive':
+      return lowerRecursive(plan, lowering);
     case 'ref':
       return lowering.isOneTask ? fragment(plan, SINGLE) : { kind: 'blocked', stages: [], rest: plan };
     case 'union':

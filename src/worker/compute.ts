@@ -18,11 +18,18 @@ export function settingsSql({ fragment, output }: Stage): string {
   const nodes = nodesOf(fragment);
   const isOrdered = nodes.some((node) => propertiesOf(node).needsOrder);
   const isNarrow = !('partitions' in output) && !nodes.some((node) => propertiesOf(node).hashesRows);
-  // The planner has counted sizes, where DuckDB would guess from the first file of each input.
-  const mirrors = nodes.some((node) => node.kind === 'join' && needsOptimizerToMirror(node));
+  // The planner has counted sizes, where DuckDB would guess from the first file of each input. It has none for the
+  // steps of a recursion in one task.
+  const mirrors = nodes.some(
+    (node) => node.kind === 'recursive' || (node.kind === 'join' && needsOptimizerToMirror(node)),
+  );
+  // That optimizer drops columns which an ASOF join's further conditions need.
+  const lifetime = nodes.some((node) => node.kind === 'join' && node.asOf && node.conditions.length > 0)
+    ? ',column_lifetime'
+    : '';
   return `
     SET preserve_insertion_order = ${isOrdered || isNarrow};
-    SET disabled_optimizers = 'join_order${mirrors ? '' : ',build_side_probe_side'}'`;
+    SET disabled_optimizers = 'join_order${mirrors ? '' : ',build_side_probe_side'}${lifetime}'`;
 }
 
 export async function compute(
@@ -50,8 +57,8 @@ export async function compute(
 function inUsersTerms(error: unknown, fragment: Plan, inputs: readonly Fetched[]): unknown {
   if (!(error instanceof DuckError) || !error.isMistake) return error;
   if (error.category === 'Parser') return new InternalError(`generated SQL is not valid: ${error.message}`);
-  const fromUserCode = unpackError(error.name, error.message);
-  if (fromUserCode instanceof QueryError && fromUserCode.code === 'USER_CODE') return fromUserCode;
+  const own = unpackError(error.name, error.message);
+  if (own instanceof QueryError && (own.code === 'USER_CODE' || own.code === 'LIMIT_EXCEEDED')) return own;
   const names = new Map(
     nodesOf(fragment)
       .flatMap(columnsOf)

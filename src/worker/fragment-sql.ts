@@ -1,11 +1,12 @@
 import { present } from '../common/errors.js';
 import { partition } from '../common/lists.js';
 import { selectList } from '../formats/fetched.js';
-import { allOf, columnSql, exprSql } from '../plan/expr.js';
+import { allOf, call, columnSql, exprSql, operation, syntax } from '../plan/expr.js';
 import { isHarmless } from '../plan/failure.js';
-import { columnsOf, type Filter, inputsOf, type Join, type JoinType, type Plan } from '../plan/nodes.js';
+import { bySide, columnsOf, type Filter, inputsOf, type Join, type JoinType, type Plan } from '../plan/nodes.js';
 import { callSql, joinConditionSql, orderSql, windowExpr } from '../plan/print.js';
 import { branchOf } from '../stages/variants.js';
+import { recursiveSql } from './recursion.js';
 
 /** A fragment as one SELECT. `given` has the SQL of its sources, and of any other node that is already computed. */
 export function fragmentSql(plan: Plan, given: ReadonlyMap<Plan, string>): string {
@@ -24,6 +25,8 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
       return present<string>(undefined, `the input of a ${plan.kind}`);
     case 'with':
       return sql(plan.input);
+    case 'recursive':
+      return recursiveSql(plan, sql, nodeSql);
     case 'oneRow':
       return `SELECT ${selectList([])}`;
     case 'filter':
@@ -31,7 +34,7 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
     case 'project':
       return `SELECT ${selectList(plan.outputs.map(({ column, expr }) => `${exprSql(expr)} AS ${columnSql(column)}`))} FROM (${sql(plan.input)})`;
     case 'join':
-      return joinSql(plan, sql(plan.left), sql(plan.right));
+      return (plan.asOf ? asOfSql : joinSql)(plan, sql(plan.left), sql(plan.right));
     case 'aggregate': {
       const groups = plan.groups.map(columnSql);
       const calls = plan.calls.map((call) => `${callSql(call)} AS ${columnSql(call.column)}`);
@@ -82,6 +85,21 @@ function joinSql(join: Join, left: string, right: string): string {
   const [first, second] = mirrored ? [right, left] : [left, right];
   const columns = selectList(columnsOf(join).map(columnSql));
   return `SELECT ${columns} FROM (${first}) ${(mirrored ?? join.type).toUpperCase()} JOIN (${second}) ON ${joinConditionSql(join)}`;
+}
+
+/** DuckDB's ASOF join never takes null keys for equal, and where there are keys, it lets a null time match. */
+function asOfSql(join: Join, left: string, right: string): string {
+  const asOf = present(join.asOf);
+  const keys = join.keys.map((key, i) => {
+    const own = bySide((side) => (key.nullSafe ? call('row', key[side]) : key[side]));
+    const ifTimed = syntax(['CASE WHEN ', ' IS NOT NULL THEN ', ' END'], asOf.left, own.left);
+    return { ...key, left: i === 0 ? ifTimed : own.left, right: own.right, nullSafe: false };
+  });
+  const known = [...keys, asOf].map((key) => operation('IS NOT NULL', key.right));
+  // Left bare, an equality with a collation would be one more key to DuckDB.
+  const conditions = join.conditions.map((condition) => syntax(['(', ') IS TRUE'], condition));
+  return `SELECT ${selectList(columnsOf(join).map(columnSql))} FROM (${left})
+    ASOF LEFT JOIN (FROM (${right}) WHERE ${exprSql(allOf(known))}) ON ${joinConditionSql({ ...join, keys, conditions })}`;
 }
 
 /** SQL cannot write a semi or anti join the other way round; only DuckDB's optimizer can build on its left side. */

@@ -1,9 +1,13 @@
 import path from 'node:path';
-import { selectList } from '../formats/fetched.js';
 import { decodeSegments, writeSegment } from '../formats/segment.js';
-import { columnSql } from '../plan/expr.js';
-import { columnsOf, nodesOf, type Plan, type With } from '../plan/nodes.js';
+import { rangeOf } from '../plan/join-range.js';
+import { bySide, columnsOf, inputsOf, type Join, nodesOf, otherSide, type Plan } from '../plan/nodes.js';
+import { hasEffects, propertiesOf } from '../plan/properties.js';
+import { constantParts } from '../plan/recursion.js';
+import { fragmentSql } from './fragment-sql.js';
 import { type Merging, withMergeJoins } from './merge/index.js';
+import { isCrowded, rangeJoinSql } from './range-join.js';
+import { counterSql, refSql } from './recursion.js';
 import type { UserFunctions } from './user/functions.js';
 import { withMappedPartitions } from './user/partitions.js';
 
@@ -19,24 +23,56 @@ export async function withFragmentSql<T>(
   environment: Environment,
   use: (sql: string) => Promise<T>,
 ): Promise<T> {
+  const { database, folder, functions } = environment;
   const given = new Map(sources);
+  let files = 0;
   const withSql = <R>(plan: Plan, work: (sql: string) => Promise<R>) =>
     withMappedPartitions(plan, given, environment, (mapped) => withMergeJoins(plan, mapped, environment, work));
-  // An outer definition comes first, since an inner one may read it.
-  for (const node of nodesOf(fragment)
-    .filter((each): each is With => each.kind === 'with')
-    .reverse()) {
-    const [columns, file] = [columnsOf(node.definition), path.join(environment.folder, `shared-${node.id}.parquet`)];
-    const segment = await withSql(node.definition, (sql) =>
-      writeSegment(environment.database, sql, columns, file, 'lz4'),
+  const store = async (plan: Plan) => {
+    const [columns, file] = [columnsOf(plan), path.join(folder, `shared-${files++}.parquet`)];
+    const rows = decodeSegments(
+      [await withSql(plan, (sql) => writeSegment(database, sql, columns, file, 'lz4'))],
+      columns,
     );
-    const rows = decodeSegments([segment], columns);
-    given.set(node.definition, rows);
-    for (const ref of nodesOf(node.input)) {
-      if (ref.kind !== 'ref' || ref.id !== node.id) continue;
-      const items = ref.outputs.map(({ column, from }) => `shared.${columnSql(from)} AS ${columnSql(column)}`);
-      given.set(ref, `SELECT ${selectList(items)} FROM (${rows}) AS shared`);
+    given.set(plan, rows);
+    return rows;
+  };
+  const rereadable = (plan: Plan) =>
+    nodesOf(plan).every((node) => node.kind === 'ref' || propertiesOf(node).isStreaming) &&
+    !hasEffects(plan, functions ? 'unknown' : [])
+      ? fragmentSql(plan, given)
+      : store(plan);
+
+  const prepareJoin = async (join: Join) => {
+    const range = rangeOf(join);
+    if (!range) return;
+    const build = join.method?.build ?? 'right';
+    const small = await rereadable(join[build]);
+    if (!(await isCrowded(database, join, build, small))) return;
+    const large = await rereadable(join[otherSide(build)]);
+    given.set(
+      join,
+      await rangeJoinSql(
+        database,
+        join,
+        range,
+        bySide((side) => (side === build ? small : large)),
+      ),
+    );
+  };
+  const prepare = async (node: Plan): Promise<void> => {
+    if (node.kind === 'with') {
+      await prepare(node.definition);
+      const rows = await store(node.definition);
+      for (const ref of nodesOf(node.input))
+        if (ref.kind === 'ref' && ref.id === node.id) given.set(ref, refSql(ref, `(${rows})`));
+      return prepare(node.input);
     }
-  }
+    for (const input of node.kind === 'recursive' ? [node.anchor, ...constantParts(node)] : inputsOf(node))
+      await prepare(input);
+    if (node.kind === 'join') await prepareJoin(node);
+  };
+  for (const node of nodesOf(fragment)) if (node.kind === 'recursive') await database.run(counterSql(node));
+  await prepare(fragment);
   return withSql(fragment, use);
 }

@@ -140,11 +140,8 @@ describe('mistakes', () => {
     ['DELETE FROM t', 'UNSUPPORTED', /not a Delta or an Iceberg table/],
     ['SELECT 1; SELECT 2', 'UNSUPPORTED', /more than one statement/],
     ["SELECT * FROM read_text('x')", 'UNSUPPORTED', /read_text/],
-    ['SELECT * FROM t ASOF JOIN u ON t.k >= u.k', 'UNSUPPORTED', /ASOF JOIN/],
     ['SELECT * FROM t POSITIONAL JOIN u', 'UNSUPPORTED', /POSITIONAL JOIN/],
-    ['WITH RECURSIVE n AS (SELECT 1 AS i UNION ALL SELECT i + 1 FROM n) FROM n', 'UNSUPPORTED', /RECURSIVE/],
     ['SELECT (SELECT name FROM u WHERE u.c1 = t.c1) FROM t', 'BAD_DATA', /more than one row/],
-    ['SELECT * FROM t USING SAMPLE 3', 'UNSUPPORTED', /SAMPLE/],
     ["SELECT i,\n  current_setting('threads') FROM t", 'UNSUPPORTED', /current_setting.*line 2, column 3/],
     ['SELECT count(*) FROM t GROUP BY s COLLATE NOCASE', 'UNSUPPORTED', /COLLATE/],
   ])('%s', async (sql, code, message) => {

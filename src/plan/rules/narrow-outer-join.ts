@@ -16,7 +16,8 @@ export function narrowOuterJoin(node: Plan): Plan {
 
 function narrow(plan: Plan, conditions: readonly Expr[]): Plan {
   if (plan.kind === 'project' || plan.kind === 'filter') return mapInputs(plan, (input) => narrow(input, conditions));
-  if (plan.kind !== 'join') return plan;
+  // An ASOF join is always a left join, so that no rule drops its right rows before the nearest is found.
+  if (plan.kind !== 'join' || plan.asOf) return plan;
   if (plan.type === 'semi' || plan.type === 'anti') {
     const left = narrow(plan.left, conditions);
     return left === plan.left ? plan : { ...plan, left };

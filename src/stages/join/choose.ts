@@ -1,4 +1,5 @@
 import { formatBytes, MB } from '../../common/numbers.js';
+import { comparesAllPairs } from '../../plan/join-range.js';
 import { type BySide, type Join, mayReplicate, otherSide, SIDES, type Side } from '../../plan/nodes.js';
 import type { Settings } from '../settings.js';
 
@@ -7,24 +8,25 @@ const SHUFFLE_COST = 1.5;
 /** A smaller side is hashed in less time than another stage takes. */
 const MIN_COSTLY_BROADCAST_BYTES = 64 * MB;
 
-/** How the two sides meet: one is copied to every task, both are partitioned by key, or both are cut into blocks. */
+/** How the two sides meet: one is copied to every task, both are partitioned by key or band, or both are cut into blocks. */
 export type JoinChoice = Readonly<
   { meet: 'broadcast'; side: Side; reason: string } | { meet: 'shuffle' | 'blocks'; reason: string }
 >;
 
 /** Under a 64 MB limit, an inner join of 9 GB with 12 MB broadcasts the 12 MB side. Legality comes before cost. */
 export function chooseJoin(
-  { type, keys, hint }: Pick<Join, 'type' | 'keys' | 'hint'>,
+  join: Join,
   bytes: BySide<number>,
   settings: Settings,
   tasks: BySide<number> = { left: 1, right: 1 },
 ): JoinChoice {
+  const { type, hint } = join;
   if (hint?.isOneRow && mayReplicate(type, hint.side))
     return { meet: 'broadcast', side: hint.side, reason: 'a subquery of one row' };
   const asked = hint?.strategy ?? settings.join;
   const askedFor = hint ? `asked for with a ${asked} hint` : `asked for with --join ${asked}`;
-  const meet = keys.length > 0 ? 'shuffle' : 'blocks';
-  const because = (reason: string) => (keys.length > 0 ? reason : `there is no equality to partition by; ${reason}`);
+  const meet = comparesAllPairs(join) ? 'blocks' : 'shuffle';
+  const because = (reason: string) => (meet === 'shuffle' ? reason : `there is no equality to partition by; ${reason}`);
   if (meet === 'shuffle' && (asked === 'hash' || asked === 'merge')) {
     return { meet, reason: askedFor };
   }

@@ -30,6 +30,7 @@ export function chooseHotKeys(
   counts: Counts,
   tasks: number,
   ways: 'auto' | number,
+  countsPairs = true,
 ): Readonly<{ keys: HotKey[]; reason: string }> {
   const candidates = uniqueBy(
     SIDES.flatMap((side) => counts[side]?.keys.map(({ key }) => key) ?? []),
@@ -44,7 +45,7 @@ export function chooseHotKeys(
     if (ways !== 'auto') return SIDES.some((side) => candidate[side] >= Math.max(2, top[side] / 2));
     const overloads =
       left + right >= Math.max(MIN_HOT_ROWS, share / 4) && partitionRows(counts, key.partition) > 1.25 * share;
-    return tasks > 1 && (overloads || left * right >= Math.max(MIN_HOT_PAIRS, share));
+    return tasks > 1 && (overloads || (countsPairs && left * right >= Math.max(MIN_HOT_PAIRS, share)));
   });
   const keys = hot.slice(0, MAX_HOT_KEYS).map(({ key }) => key);
   const named =

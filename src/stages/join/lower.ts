@@ -1,5 +1,7 @@
 import { present } from '../../common/errors.js';
 import { estimate } from '../../plan/estimate.js';
+import type { JoinStrategy } from '../../plan/join-method.js';
+import { comparesAllPairs } from '../../plan/join-range.js';
 import { type BySide, bySide, type Join, mayReplicate, otherSide, SIDES, type Side } from '../../plan/nodes.js';
 import {
   asSingle,
@@ -15,6 +17,7 @@ import {
 } from '../fragment.js';
 import { multipliesRows } from '../one-task.js';
 import { taskCount } from '../sizing.js';
+import { joinBands, partitionByBands } from './bands.js';
 import { chooseJoin, type JoinChoice } from './choose.js';
 import { endSide, type Joining, smallerSide } from './joining.js';
 import { filterByKeys, writeSide } from './key-filter.js';
@@ -27,16 +30,17 @@ import { shuffle } from './shuffle.js';
 export function lowerJoin(written: Join, lowering: Lowering): Lowered {
   const { settings } = lowering;
   const join = withKeyRanges(written);
-  const early = pruneByKeys(join, lowering) ?? filterByKeys(join, lowering);
+  const early = join.progress?.banded ? undefined : (pruneByKeys(join, lowering) ?? filterByKeys(join, lowering));
   if (early) return early;
   const lowered = bySide((side) => lowering.lower(join[side]));
   const { left, right } = lowered;
   if (left.kind === 'blocked' || right.kind === 'blocked') return awaitInputs(join, lowered, lowering);
   const inputs = { left, right };
   const joining = { join, inputs, bytes: bySide((side) => estimate(inputs[side].plan).bytes), lowering };
+  if (join.progress?.banded) return joinBands(joining, join.progress.banded);
   if (join.purpose === 'bloom') return broadcast(joining, 'right', 'a Bloom filter');
   if (join.purpose === 'keys') return broadcast(joining, 'right', 'the keys that a later join can match');
-  const counting = join.keys.length === 0 ? checkProduct(joining) : undefined;
+  const counting = comparesAllPairs(join) ? checkProduct(joining) : undefined;
   if (counting) return counting;
 
   const choice = chooseJoin(
@@ -46,7 +50,7 @@ export function lowerJoin(written: Join, lowering: Lowering): Lowered {
     bySide((side) => taskCount(inputs[side].plan, settings)),
   );
   if (choice.meet === 'broadcast') {
-    const isInPlace = settings.join === 'auto' && !join.hint && sharedPartitioning(joining);
+    const isInPlace = settings.join === 'auto' && !join.hint && !join.asOf && sharedPartitioning(joining);
     return isInPlace
       ? shuffle(joining, 'both sides are already partitioned by the keys')
       : broadcast(joining, choice.side, choice.reason);
@@ -54,7 +58,9 @@ export function lowerJoin(written: Join, lowering: Lowering): Lowered {
   const fused =
     isLeftToUs(joining) &&
     inOneTask(joining, smallerSide(joining.bytes), `${choice.reason}; both are small enough for one task`);
-  return fused || (choice.meet === 'shuffle' ? shuffle(joining, choice.reason) : joinBlocks(joining, choice.reason));
+  if (fused) return fused;
+  if (choice.meet === 'blocks') return joinBlocks(joining, choice.reason);
+  return (keylessStrategy(join) ? partitionByBands : shuffle)(joining, choice.reason);
 }
 
 /** A side whose keys can rule out folders of the other runs first, and alone, so that those are never listed. */
@@ -76,7 +82,8 @@ function awaitInputs(join: Join, lowered: BySide<Lowered>, lowering: Lowering): 
   );
   const sides = SIDES.map((side) => {
     const input = lowered[side];
-    if (input.kind === 'blocked' || choice.meet !== 'broadcast' || choice.side !== side) return input;
+    if (input.kind === 'blocked' || join.progress?.banded || choice.meet !== 'broadcast' || choice.side !== side)
+      return input;
     if (input.plan.kind === 'exchange' || mayInline(input.plan, lowering.settings.workers, lowering)) return input;
     const output = { kind: 'plain', purpose: 'broadcast', measure: keysToMeasure(join, side) } as const;
     return endStage(input.plan, output, lowering, (exchange) => exchange);
@@ -96,7 +103,7 @@ function broadcast(joining: Joining, side: Side, reason: string): Lowered {
     const measure =
       isStored && small.ranges ? undefined : keysToMeasure({ ...join, [otherSide(side)]: large.plan }, side);
     const method = {
-      strategy: join.keys.length > 0 ? 'broadcast' : 'nested-loop',
+      strategy: keylessStrategy(join) ?? 'broadcast',
       build: side,
       reason,
       measure,
@@ -111,6 +118,13 @@ function broadcast(joining: Joining, side: Side, reason: string): Lowered {
   return endSide(joining, side, small, { ...output, measure: keysToMeasure(join, side) });
 }
 
+/** The strategy of a join that its keys alone cannot carry out. */
+function keylessStrategy(join: Join): JoinStrategy | undefined {
+  if (join.asOf) return 'asof';
+  if (join.keys.length > 0) return undefined;
+  return comparesAllPairs(join) ? 'nested-loop' : 'band';
+}
+
 /** Whether the user has asked for no shuffle, and nothing that only a shuffle can do. */
 function isLeftToUs({ join, bytes, lowering: { settings } }: Joining): boolean {
   const { partitions = 1, salt, bloom, broadcastLimit } = settings;
@@ -122,6 +136,6 @@ function isLeftToUs({ join, bytes, lowering: { settings } }: Joining): boolean {
 function inOneTask({ join, inputs, lowering }: Joining, build: Side, reason: string): Fragment | undefined {
   const { left, right } = bySide((side) => asSingle(inputs[side], lowering.settings));
   if (!left || !right || multipliesRows(join, lowering.settings)) return undefined;
-  const strategy = join.keys.length === 0 ? 'nested-loop' : mayReplicate(join.type, build) ? 'broadcast' : 'hash';
+  const strategy = keylessStrategy(join) ?? (mayReplicate(join.type, build) ? 'broadcast' : 'hash');
   return fragment({ ...join, left: left.plan, right: right.plan, method: { strategy, build, reason } }, SINGLE);
 }

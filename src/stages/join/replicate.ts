@@ -2,7 +2,7 @@ import { MB, sumOf } from '../../common/numbers.js';
 import { estimate } from '../../plan/estimate.js';
 import { mapNodes, nodesOf, type Plan, type Source, sourcesOf } from '../../plan/nodes.js';
 import { propertiesOf } from '../../plan/properties.js';
-import type { Lowering } from '../fragment.js';
+import { isText, type Lowering } from '../fragment.js';
 
 /** Past these, the tasks' requests for a small side cost more than a stage that makes it one object. */
 const MAX_READERS = 256;
@@ -42,8 +42,9 @@ function needsOwnTasks(node: Plan): boolean {
 }
 
 function costOfReading(source: Source): number {
-  const isText = source.kind === 'scan' && (source.stored?.format === 'csv' || source.stored?.format === 'jsonl');
-  return isText ? TEXT_COST * Math.max(estimate(source).bytes, source.stored?.bytes ?? 0) : estimate(source).bytes;
+  return source.kind === 'scan' && isText(source)
+    ? TEXT_COST * Math.max(estimate(source).bytes, source.stored?.bytes ?? 0)
+    : estimate(source).bytes;
 }
 
 export function objectsOf(source: Source): number {

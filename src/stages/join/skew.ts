@@ -2,6 +2,7 @@ import { indexes, sumOf } from '../../common/numbers.js';
 import { estimate } from '../../plan/estimate.js';
 import type { Exchange, HotKey, Salting, SkewCounts } from '../../plan/exchange.js';
 import type { JoinMethod } from '../../plan/join-method.js';
+import { rangeOf } from '../../plan/join-range.js';
 import { bySide, otherSide, type Plan, SIDES, type Side } from '../../plan/nodes.js';
 import { type Blocked, type Fragment, type Lowered, withNotes } from '../fragment.js';
 import { type Group, joinGrid, shapeGrid } from './grid.js';
@@ -43,7 +44,9 @@ export function saltHotKeys(
   const { salt } = lowering.settings;
   if (salt === 'off') return undefined;
   const counts = bySide((side) => countsOf(inputs[side]));
-  const chosen = join.progress?.hotKeys ? undefined : chooseHotKeys(counts, tasks, salt);
+  // A task joins ranges by bands, in time that grows with a key's rows and not with its pairs.
+  const isRange = rangeOf(join) !== undefined;
+  const chosen = join.progress?.hotKeys ? undefined : chooseHotKeys(counts, tasks, salt, !isRange);
   const hotKeys = join.progress?.hotKeys ?? chosen?.keys ?? [];
   if (hotKeys.length === 0) return undefined;
   const joining = chosen ? withProgress(given, { hotKeys, notes: { skew: chosen.reason } }) : given;
@@ -60,7 +63,7 @@ export function saltHotKeys(
   }
   const rows = hotKeys.map((key) => rowsOfKey(counts, key));
   const emitsPairs = join.conditions.length > 0 || (join.type !== 'semi' && join.type !== 'anti');
-  const cells = cellsForKeys(rows, totalRows(counts), tasks, emitsPairs);
+  const cells = cellsForKeys(rows, totalRows(counts), tasks, emitsPairs && !isRange);
   const groups = hotKeys.map((key, i): Group => {
     const group = {
       key,
