@@ -222,7 +222,7 @@ function withQuery<T>(
 ): Promise<T> {
   return Database.temporary(async (database) => {
     const [context, folds] = [openContext(store, database, request), await request.code?.declare(database)];
-    const dialect = await loadDialect(request.settings?.dialect);
+    const dialect = { ...(await loadDialect(request.settings?.dialect)), userFunctions: request.code?.names };
     const opened = new Map<TableOpener, Promise<Table>>();
     const { preliminary, sql = '', settings } = request;
     const runFirst =

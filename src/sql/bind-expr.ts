@@ -34,6 +34,10 @@ export type Clause = Readonly<{
   selection?: Selection;
   /** Each is absent where such calls are not allowed. */
   aggregate?: (ast: FunctionAst) => Promise<Expr>;
+  /** Where an aggregate's arguments stand, for a dialect that chooses the aggregate by their types. */
+  rows?: Clause;
+  /** Set where an expression is all of a WHERE, ON or HAVING, whose parts the optimizer keeps in a safe order. */
+  isCondition?: boolean;
   grouping?: (args: readonly Expr[]) => Expr;
   subquery?: (ast: SubqueryAst, clause: Clause) => Promise<Expr>;
   window?: (ast: WindowAst, clause: Clause) => Promise<Expr>;

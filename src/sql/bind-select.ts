@@ -80,6 +80,7 @@ async function bindClauses(from: Relation, ast: SelectAst, context: BindContext)
   const overGroups: Clause = {
     ...base,
     aggregate: (call) => aggregates.bind(call),
+    rows: overRows,
     grouping: (args) => aggregates.bindGrouping(args),
   };
   const overAll: Clause = {

@@ -8,7 +8,7 @@ import { typeInequality } from './inequalities.js';
 /** Binds WHERE, ON or HAVING as a list of conditions that must all hold. */
 export async function bindConditions(ast: ExprAst | null, clause: Clause): Promise<Expr[]> {
   if (!ast) return [];
-  const conditions = conjunctsOf(await bindExpr(ast, clause));
+  const conditions = conjunctsOf(await bindExpr(ast, { ...clause, isCondition: true }));
   const types = await clause.context.typer.typesOf(conditions);
   return mapInOrder(conditions, async (condition, i) =>
     types[i] === 'BOOLEAN' ? typeEqualities(condition, clause.context) : cast(condition, 'BOOLEAN'),

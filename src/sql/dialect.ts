@@ -12,6 +12,8 @@ import type { Item } from './select-list.js';
 /** What SQL text means. The binder builds the plan, and asks the dialect wherever engines differ. */
 export type Dialect = Readonly<{
   name: DialectName;
+  /** The folded names of the user's own functions, where the dialect must tell them from its own. */
+  userFunctions?: readonly string[];
   /**
    * Parses one query. `own` has the names of the user's aggregates. If there is a `text`, DuckDB judges that and names
    * its columns; if not, the binder's own checks and names are all that there is. Text that `isGenerated` was

@@ -1,13 +1,11 @@
 // Spark 4 with its default settings. `syntax` reads the text and builds relations; `meaning` has the expressions.
 import { QueryError } from '../../common/errors.js';
-import { type Dialect, DUCKDB } from '../dialect.js';
+import type { Dialect } from '../dialect.js';
+import { SPARK_MEANING } from './meaning/index.js';
 import { refuseOrdinal } from './syntax/bind/clauses.js';
 import { lookUp } from './syntax/bind/columns.js';
 import { selectItems } from './syntax/bind/select-items.js';
 import { parseSparkQuery } from './syntax/parse.js';
-
-// To be replaced by the export of ./meaning/index.js.
-const SPARK_MEANING: Pick<Dialect, 'bindExpr' | 'compare' | 'commonType' | 'widen'> = DUCKDB;
 
 export const SPARK: Dialect = {
   ...SPARK_MEANING,

@@ -1,0 +1,130 @@
+// Spark's decimal arithmetic. DuckDB divides decimals as doubles and never gives up scale, so both are done on integers.
+import { type Expr, literal } from '../../../plan/expr.js';
+import { sql } from './template.js';
+import { type Digits, decimalType, digitsOf, MAX_PRECISION } from './types.js';
+import { as, share, typed, type Value } from './value.js';
+
+const MIN_ADJUSTED_SCALE = 6;
+/** DuckDB keeps up to this many digits in 64 bits, and does not widen a result past them by itself. */
+const MAX_NARROW_PRECISION = 18;
+
+/** Past 38 digits, Spark gives up scale, down to six places. */
+function adjusted(precision: number, scale: number): Digits {
+  if (precision <= MAX_PRECISION) return { precision, scale };
+  const kept = Math.max(MAX_PRECISION - (precision - scale), Math.min(scale, MIN_ADJUSTED_SCALE));
+  return { precision: MAX_PRECISION, scale: kept };
+}
+
+const typeOf = ({ precision, scale }: Digits) => decimalType(precision, scale);
+const wholeDigits = ({ precision, scale }: Digits) => precision - scale;
+export const powerOfTen = (exponent: number): string => `CAST(1${'0'.repeat(exponent)} AS HUGEINT)`;
+
+/** The digits of a decimal, as a HUGEINT. */
+export function unscaled(value: Value): Value {
+  const { precision, scale } = digitsOf(value.type);
+  if (scale === 0) return as('HUGEINT', value);
+  if (precision + scale > MAX_PRECISION) return as('HUGEINT', sql("replace(CAST($1 AS VARCHAR), '.', '')", value));
+  const wide = decimalType(precision + scale, scale);
+  return as('HUGEINT', sql(`CAST($1 AS ${wide}) * CAST(1${'0'.repeat(scale)} AS ${decimalType(scale + 1, 0)})`, value));
+}
+
+/** The decimal with these digits. */
+export function scaled(digits: Value | Expr, type: string): Value {
+  const { scale } = digitsOf(type);
+  if (scale === 0) return as(type, digits);
+  const unit = `CAST('0.${'1'.padStart(scale, '0')}' AS ${decimalType(scale, scale)})`;
+  return as(type, sql(`CAST($1 AS DECIMAL(38,0)) * ${unit}`, digits));
+}
+
+/** A quotient of integers, with a half rounded away from zero. */
+export function roundedQuotient(dividend: Value | Expr, divisor: Value | Expr): Expr {
+  return sql(
+    '$1 // $2 + CASE WHEN abs($1 % $2) >= abs($2) - abs($1 % $2) THEN sign($1) * sign($2) ELSE 0 END',
+    dividend,
+    divisor,
+  );
+}
+
+export function addDecimals(op: '+' | '-', a: Value, b: Value): Value {
+  const [x, y] = [digitsOf(a.type), digitsOf(b.type)];
+  const scale = Math.max(x.scale, y.scale);
+  const precision = Math.max(wholeDigits(x), wholeDigits(y)) + scale + 1;
+  const result = adjusted(precision, scale);
+  const exact = decimalType(Math.min(precision, MAX_PRECISION), scale);
+  if (result.scale === scale) return as(exact, sql(`$1 ${op} $2`, as(exact, a), as(exact, b)));
+  // The whole parts are added apart, since they may not fit beside all of the fractions' places.
+  const sum = share([a, b], (left, right) => {
+    const fraction = (value: Value) =>
+      as(decimalType(Math.min(scale + 1, MAX_PRECISION), scale), sql('$1 - trunc($1)', value));
+    const fractions = unscaled(
+      as(decimalType(MAX_PRECISION, scale), sql(`$1 ${op} $2`, fraction(left), fraction(right))),
+    );
+    const wholes = sql(`CAST(trunc($1) AS HUGEINT) ${op} CAST(trunc($2) AS HUGEINT)`, left, right);
+    const dropped = powerOfTen(scale - result.scale);
+    // A half goes away from zero by the sign of the whole sum, so that and the rest are first given one sign.
+    return sql(
+      `$1 + CASE WHEN 2 * abs($2) > ${dropped} OR 2 * abs($2) = ${dropped} AND sign($1) * sign($2) >= 0 THEN sign($2) ELSE 0 END`,
+      ...[
+        sql(`$1 * ${powerOfTen(result.scale)} + $2 // ${dropped}`, wholes, fractions),
+        sql(`$1 % ${dropped}`, fractions),
+      ],
+    );
+  });
+  return scaled(sum, typeOf(result));
+}
+
+export function multiplyDecimals(a: Value, b: Value): Value {
+  const [x, y] = [digitsOf(a.type), digitsOf(b.type)];
+  const [precision, scale] = [x.precision + y.precision + 1, x.scale + y.scale];
+  const result = adjusted(precision, scale);
+  const dropped = scale - result.scale;
+  if (dropped === 0) {
+    const wide = precision > MAX_NARROW_PRECISION ? as(decimalType(MAX_PRECISION, x.scale), a) : a;
+    return as(typeOf(result), sql('$1 * $2', wide, b));
+  }
+  const half = Math.ceil(dropped / 2);
+  if (dropped === 1 || 2 * half > MAX_PRECISION) {
+    const first = Math.max(0, dropped - MAX_PRECISION);
+    const product = sql(`$1 * $2 // ${powerOfTen(first)}`, unscaled(a), unscaled(b));
+    return scaled(roundedQuotient(product, literal(powerOfTen(dropped - first))), typeOf(result));
+  }
+  // The whole product may need 76 digits, so each factor is cut in two.
+  const base = powerOfTen(half);
+  const product = share([unscaled(a), unscaled(b)], (left, right) => {
+    const low = sql(
+      `$1 // ${base} * ($2 % ${base}) + $1 % ${base} * ($2 // ${base}) + $1 % ${base} * ($2 % ${base}) // ${base}`,
+      left,
+      right,
+    );
+    const rounded = roundedQuotient(low, literal(powerOfTen(dropped - half)));
+    return sql(`$1 // ${base} * ($2 // ${base}) * ${powerOfTen(2 * half - dropped)} + $3`, left, right, rounded);
+  });
+  return scaled(product, typeOf(result));
+}
+
+/** Null for a divisor of zero. */
+export function divideDecimals(a: Value, b: Value, wanted?: Digits): Value {
+  const [x, y] = [digitsOf(a.type), digitsOf(b.type)];
+  const scale = Math.max(MIN_ADJUSTED_SCALE, x.scale + y.precision + 1);
+  const result = wanted ?? adjusted(wholeDigits(x) + y.scale + scale, scale);
+  const places = result.scale - x.scale + y.scale;
+  const shift =
+    powerOfTen(Math.min(places, MAX_PRECISION)) +
+    (places > MAX_PRECISION ? ` * ${powerOfTen(places - MAX_PRECISION)}` : '');
+  const quotient = share([unscaled(a), unscaled(b)], (left, right) =>
+    x.precision + places <= MAX_PRECISION
+      ? roundedQuotient(sql(`$1 * ${shift}`, left), right)
+      : sql(`$1 // $2 * ${shift} + $3`, left, right, roundedQuotient(sql(`$1 % $2 * ${shift}`, left, right), right)),
+  );
+  return scaled(quotient, typeOf(result));
+}
+
+/** Both as whole numbers of the smaller unit, and the type of their remainder. */
+export function aligned(a: Value, b: Value): Readonly<{ left: Value; right: Value; remainder: string }> {
+  const [x, y] = [digitsOf(a.type), digitsOf(b.type)];
+  const scale = Math.max(x.scale, y.scale);
+  const shifted = (value: Value, own: number) =>
+    own === scale ? unscaled(value) : typed('HUGEINT', sql(`$1 * ${powerOfTen(scale - own)}`, unscaled(value)));
+  const remainder = typeOf(adjusted(Math.min(wholeDigits(x), wholeDigits(y)) + scale, scale));
+  return { left: shifted(a, x.scale), right: shifted(b, y.scale), remainder };
+}
