@@ -1,16 +1,17 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import { distinctNames } from '../../../src/common/quote.js';
 import { readResult } from '../../../src/job/result.js';
 import { runJob } from '../../../src/job/scheduler.js';
 import { parseSparkType } from '../../../src/sql/spark/syntax/types.js';
 
-export const corpusFile = (name) => path.resolve('test/sql/spark-queries', name);
+const read = (name) => fs.readFileSync(path.resolve('test/sql/spark-queries', name), 'utf8');
 
-/** Spark runs these, and Dovetail refuses them. */
-export const REFUSED = [];
+export const corpusLines = (name) => read(name).split('\n').filter((line) => line !== '' && !line.startsWith('--'));
 
-/** Spark refuses these, and Dovetail gives them their plain meaning. */
-export const TOLERATED = [];
+export async function makeTables(box) {
+  for (const [name, sql] of Object.entries(JSON.parse(read('tables.json')))) await box.table(name, sql);
+}
 
 /** Order counts where the query ends in an ORDER BY of its own. Numbers are compared to seven digits. */
 function comparable(sql, { names, types, rows }) {

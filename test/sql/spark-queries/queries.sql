@@ -1,4 +1,5 @@
 -- One query a line. "node scripts/spark/record-queries.mjs" records Spark's answers to those that are new.
+-- A line may end in how Dovetail differs: the query is refused, it runs though Spark refuses it, or it has other names.
 -- Literals and names
 SELECT 1, 1L, 1S, 1Y, 1.5D, 1F, 1BD, 1e3, 0.10, .5, 5., 1.5E2BD, -2147483648, 2147483648, 9223372036854775808, -0.001, 1e-7
 SELECT 128Y
@@ -489,3 +490,85 @@ SELECT id FROM pets WHERE NULL
 SELECT id FROM pets WHERE 'true'
 SELECT ?
 SELECT id FROM nope
+SELECT IDENTIFIER('abs')(IDENTIFIER('p.id')) AS a FROM IDENTIFIER('pets') p
+SELECT IDENTIFIER('i' || 'd') FROM pets
+-- Pipes
+TABLE pets |> EXTEND id + 1 AS next, age * 2 |> DROP kind, owner |> ORDER BY id DESC |> LIMIT 2 |> ORDER BY id
+FROM pets |> SET age = age + 1, id = age * 2 |> WHERE pets.owner = 10
+FROM pets |> SET nope = 1
+FROM pets |> AS p |> LEFT JOIN owners o USING (owner) |> WHERE o.city = 'Oslo' |> SELECT p.id, name
+FROM pets |> AGGREGATE count(*) AS n, sum(age) GROUP BY kind, id % 2 AS odd |> WHERE n > 0
+FROM pets |> AGGREGATE max(id) GROUP BY 2
+FROM pets |> AGGREGATE max(id) GROUP BY 9
+FROM pets |> AGGREGATE GROUP BY age
+FROM pets |> AGGREGATE min(id)
+FROM pets |> AGGREGATE id
+SELECT id FROM pets |> UNION ALL SELECT 9 |> EXCEPT (SELECT 1) |> SELECT DISTINCT id % 4 AS r
+FROM pets |> SELECT kind, age |> PIVOT (sum(age) FOR kind IN ('cat')) |> UNPIVOT (v FOR k IN (cat))
+FROM pets |> SELECT id, rank() OVER w AS r WINDOW w AS (ORDER BY age) |> WHERE r > 2
+FROM nests |> EXTEND explode(xs) AS x |> SELECT id, x
+SELECT * FROM (FROM pets |> WHERE id < 3) WHERE age IN (FROM owners |> SELECT owner - 1)
+FROM pets |> TABLESAMPLE (100 PERCENT) |> AGGREGATE count(*)
+FROM pets |> GROUP BY id
+-- Names that are keywords, and other corners
+SELECT `all` FROM (SELECT id, -id AS `all` FROM pets) ORDER BY all
+SELECT left(kind, 1) AS l, right(kind, 1) AS r, kind order, id limit FROM pets
+SELECT date, year, end, interval, filter, values FROM (SELECT 1 date, 2 year, 3 AS end, 4 AS interval, 5 AS filter, 6 AS values)
+SELECT id FROM pets WHERE id IN (SELECT id FROM visits) IS NULL
+SELECT id FROM pets WHERE NOT id IN (1, 2) AND age IS NOT NULL
+SELECT id FROM pets WHERE id ! IN (1)
+SELECT id FROM pets WHERE id NOT IN ((SELECT 1 WHERE false))
+SELECT -1::string AS a, - 1::long AS b, -id::double AS c FROM pets
+SELECT id FROM pets UNION SELECT 1 CLUSTER BY id
+SELECT kind, collect_list(id) FROM (SELECT id, kind FROM pets DISTRIBUTE BY owner, kind SORT BY age, id) WHERE kind = 'dog' GROUP BY kind
+SELECT kind, count(*) FROM pets GROUP BY kind ORDER BY `count(1)`, kind
+SELECT kind, count(*) FROM pets GROUP BY kind HAVING `count(1)` > 1
+SELECT t.`count(1)`, `max(id)` FROM (SELECT count(*), max(id) FROM pets) t
+SELECT age AS id, id AS age FROM pets ORDER BY sum(id) OVER (), age
+SELECT -id AS id FROM pets ORDER BY (SELECT 1), id * 2
+SELECT kind, max(id) AS id FROM pets GROUP BY kind ORDER BY min(age) + id, kind
+SELECT age + 1 AS age, count(*) AS n FROM pets GROUP BY age HAVING age = 4
+SELECT age + 1 AS age, count(*) AS n FROM pets GROUP BY age + 1 HAVING age = 5
+SELECT age + 1 AS age, count(*) AS n FROM pets GROUP BY age ORDER BY -age
+SELECT sum(id) AS age, age + 1 AS b FROM pets GROUP BY age
+SELECT id AS k, k + 1 AS l, count(*) FROM pets GROUP BY k
+SELECT id, (SELECT count(*) FROM owners WHERE owner = pets.owner) AS a, (SELECT max(name) FROM owners WHERE id = 1) AS b FROM pets
+SELECT id FROM pets p WHERE EXISTS (SELECT owner + 1 AS id, id AS x FROM owners WHERE id = 2)
+SELECT id, x FROM pets, LATERAL (SELECT 100 AS age, age + 1 AS x)
+SELECT id, x FROM pets, LATERAL (SELECT owner AS age FROM owners WHERE owner = 10 GROUP BY age) t(x)
+SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM owners p WHERE p.id = 1)
+SELECT owner FROM pets p WHERE EXISTS (SELECT 1 FROM visits WHERE visits.id = p.id INTERSECT SELECT 1)
+SELECT id FROM pets p WHERE age IN (SELECT max(age) FROM pets q WHERE q.kind = p.kind UNION ALL SELECT 2)
+SELECT id, (SELECT count(*) FROM visits v WHERE v.id = p.id GROUP BY v.id) AS a, (SELECT count(*) + 1 FROM visits v WHERE v.id = p.id HAVING count(*) < 2) AS b FROM pets p
+SELECT id, (SELECT fee FROM visits v WHERE v.id = p.id ORDER BY fee LIMIT 1) AS a FROM pets p
+SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM (SELECT id, rank() OVER (ORDER BY fee) r FROM visits v WHERE v.id = p.id) WHERE r = 2)
+SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM visits v FULL JOIN owners o ON o.owner = v.id * 10 WHERE o.owner = p.owner)
+SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM visits v RIGHT JOIN (SELECT * FROM owners o WHERE o.owner = p.owner) o ON o.owner = v.id * 10)
+SELECT id, x FROM pets, LATERAL (VALUES (id), (age)) t(x)
+SELECT (SELECT s FROM nests WHERE id = 1).b.c AS c, (SELECT xs FROM nests WHERE id = 1)[0] AS x
+SELECT id FROM pets WHERE struct(id, age) IN (SELECT struct(id, 4 AS age) FROM visits)
+SELECT id FROM pets WHERE (id, age) = (1, 4) OR (id, age) > (5, 1)
+SELECT kind, count(*) FROM pets WHERE owner IN (SELECT owner FROM owners) GROUP BY kind WITH ROLLUP HAVING grouping_id() = 1 OR count(*) = 1
+SELECT DISTINCT kind, grouping(kind) + 1 AS g FROM pets GROUP BY CUBE (kind, age)
+SELECT *, rank() OVER (ORDER BY owner DESC) AS r FROM pets NATURAL LEFT JOIN owners
+SELECT o.* FROM pets p JOIN visits v USING (id) JOIN (SELECT 1 AS one, 1 AS id, 10 AS owner) o USING (owner, id)
+SELECT p.* FROM pets p JOIN visits v USING (id) JOIN owners o USING (owner)
+SELECT p.* FROM pets p RIGHT JOIN owners o USING (owner) JOIN visits v USING (id)
+SELECT p.* FROM pets p SEMI JOIN owners o USING (owner)
+SELECT * FROM pets p JOIN owners o USING (OWNER)
+SELECT m FROM nests UNION SELECT m FROM nests
+SELECT 0.0D AS z UNION SELECT -0.0D
+SELECT x, count(*) FROM VALUES (0.0D), (-0.0D), (double('nan')), (NULL) t(x) WHERE NOT isnan(x) GROUP BY x
+SELECT id, sum(id) OVER (ORDER BY CAST(day AS TIMESTAMP) DESC RANGE BETWEEN INTERVAL 48 HOURS PRECEDING AND CURRENT ROW) AS a FROM visits
+SELECT id, count(*) OVER (ORDER BY age RANGE BETWEEN 2147483647 PRECEDING AND 1 PRECEDING) AS a FROM pets
+SELECT id, count(*) OVER (ORDER BY age RANGE BETWEEN 1 FOLLOWING AND 3 FOLLOWING) AS a, count(*) OVER (ORDER BY age DESC RANGE BETWEEN 3 PRECEDING AND 1 PRECEDING) AS b FROM pets
+SELECT id, count(*) OVER (ORDER BY id ROWS BETWEEN CURRENT ROW AND 1 PRECEDING) AS a FROM pets
+SELECT id, lag(id) OVER (ORDER BY id ROWS 1 PRECEDING) AS a FROM pets
+SELECT id, first(age) IGNORE NULLS OVER (ORDER BY age, id) AS a, last(age, true) OVER (ORDER BY id) AS b, lag(age) IGNORE NULLS OVER (ORDER BY id) AS c, nth_value(age, 3) RESPECT NULLS OVER (ORDER BY id) AS d FROM pets
+SELECT * FROM (SELECT kind, age, CAST(id AS STRING) AS s FROM pets WHERE id IN (3, 2)) PIVOT (first(s) AS f, count(age) AS n, last(age) AS l FOR kind IN ('cat', 'bird'))
+SELECT * FROM (SELECT age, CAST(owner AS STRING) AS s FROM pets WHERE age = 2) PIVOT (first(s) FOR age IN (2))
+SELECT * FROM (SELECT age, owner, kind FROM pets) PIVOT (array_sort(collect_list(kind)) FOR age IN (4, 2))
+SELECT * FROM (SELECT xs, id FROM nests) PIVOT (sum(id) FOR xs IN (array(1, 2)))
+SELECT id, json_tuple(js, 'k', kind) FROM nests JOIN pets USING (id)
+SELECT json_tuple('{"a":1,"a":2,"b":[1, 2],"c":1.50,"d.e":true}', 'a', 'b', 'c', 'd.e')
+SELECT now FROM pets

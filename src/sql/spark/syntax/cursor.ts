@@ -2,7 +2,7 @@ import { present, QueryError } from '../../../common/errors.js';
 import { type FunctionAst, type Located, objectsIn } from '../../ast.js';
 import { pastLimit } from '../../limits.js';
 import { positionAfter } from '../../position.js';
-import { type Token, tokenize } from './lexer.js';
+import { type Token, tokenize, withIdentifiers } from './lexer.js';
 
 const MAX_DEPTH = 300;
 const MAX_REPEATED_OBJECTS = 1_000_000;
@@ -23,7 +23,7 @@ export class Cursor {
     /** Whether Dovetail wrote the text, which may then use a few forms that Spark lacks. See `SPARK_SPELLING`. */
     readonly isGenerated = false,
   ) {
-    this.tokens = tokenize(sql);
+    this.tokens = withIdentifiers(tokenize(sql));
   }
 
   peek(ahead = 0): Token {
@@ -82,7 +82,8 @@ export class Cursor {
 
   name(): string {
     if (!this.isName()) throw this.unexpected('a name');
-    if (this.sees('IDENTIFIER', '(')) throw this.refuse('IDENTIFIER()', 'write the name itself');
+    if (this.sees('IDENTIFIER', '('))
+      throw this.refuse('IDENTIFIER() of anything but one string that is a name', 'write the name itself');
     if (this.peek().value === '' || this.peek().value.includes('\0'))
       throw this.refuse('an empty name, or one with a NUL');
     const { kind, text, value } = this.next();

@@ -38,6 +38,25 @@ export function tokenize(sql: string): Token[] {
   return [...tokens, { kind: 'end', text: '', value: '', start: sql.length, offset }];
 }
 
+/** `IDENTIFIER('db.t')` stands for the name in its string. */
+export function withIdentifiers(tokens: readonly Token[]): Token[] {
+  const result: Token[] = [];
+  for (const token of tokens) {
+    result.push(token);
+    const [word, open, name] = token.text === ')' ? result.slice(-4) : [];
+    if (!word || labelOf(word) !== 'IDENTIFIER' || open?.text !== '(' || name?.kind !== 'string') continue;
+    if (!/^(\w+|`[^`]+`)(\.(\w+|`[^`]+`))*$/.test(name.value)) continue;
+    const parts = [...name.value.matchAll(/\w+|`[^`]+`|\./g)].map(
+      ([part]): Token =>
+        part === '.'
+          ? { ...word, kind: 'sign', text: part, value: part }
+          : { ...word, kind: 'backticked', text: part, value: part.replaceAll('`', '') },
+    );
+    result.splice(-4, 4, ...parts);
+  }
+  return result;
+}
+
 const PLAIN_KINDS = {
   word: 'word',
   backticked: 'backticked',

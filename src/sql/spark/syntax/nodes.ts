@@ -77,17 +77,18 @@ export function subquery(subquery_type: string, node: QueryAst, child: ExprAst |
 /** `path` is what comes before the star, and `excluded` has the paths after EXCEPT. */
 export type SparkStar = StarAst & { path: string[]; excluded: string[][] };
 
-export function star(path: string[] = [], at?: Located): SparkStar {
+export function star(path: string[] = [], at?: Located, excluded: string[][] = []): SparkStar {
   return {
     class: 'STAR',
     ...common('STAR', at),
     relation_name: path.join('.'),
-    exclude_list: [],
+    // The binder looks here to see whether a star stands for everything.
+    exclude_list: excluded.map((names) => names.join('.')),
     replace_list: [],
     columns: false,
     expr: null,
     path,
-    excluded: [],
+    excluded,
   };
 }
 

@@ -16,8 +16,7 @@ export function parseSparkQuery(sql: string, isGenerated = false): QueryAst {
   checkLength(sql);
   const cursor = new Cursor(sql, isGenerated);
   checkTokens(plainTokens(cursor.tokens));
-  if (cursor.tokens.filter(({ kind, value }) => kind === 'word' && /^(VIEW|(UN)?PIVOT)$/.test(value)).length > 100)
-    throw pastLimit('joins');
+  if (cursor.tokens.filter(({ text }) => /^(VIEW|(UN)?PIVOT|\|>)$/i.test(text)).length > 100) throw pastLimit('joins');
   if (cursor.peek().kind === 'end') throw new QueryError('BAD_QUERY', 'the query is empty; give one SELECT');
   if (STATEMENTS.test(cursor.key()))
     throw unsupported(

@@ -88,12 +88,8 @@ function parseSubquery(cursor: Cursor, type: string, at: Located): ExprAst {
 }
 
 function parseStar(cursor: Cursor, path: string[], at: Located): ExprAst {
-  const star = nodes.star(path, at);
-  if (cursor.key(1) === '(' && !seesQuery(cursor, 1) && cursor.take('EXCEPT')) {
-    star.excluded = cursor.inBrackets(() => cursor.list(() => cursor.path()));
-    // The binder looks here to see whether a star stands for everything.
-    star.exclude_list = star.excluded.map((names) => names.join('.'));
-  }
+  const hasExceptions = cursor.key(1) === '(' && !seesQuery(cursor, 1) && cursor.take('EXCEPT');
+  const star = nodes.star(path, at, hasExceptions ? cursor.inBrackets(() => cursor.list(() => cursor.path())) : []);
   if (cursor.isGenerated && cursor.take('REPLACE')) {
     const values = cursor.inBrackets(() => cursor.list(() => parseNamed(cursor)));
     star.replace_list = values.map((value) => ({ key: value.alias, value }));

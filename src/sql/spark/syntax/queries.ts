@@ -8,12 +8,13 @@ import type { Cursor } from './cursor.js';
 import { parseExpr, parseExprs } from './expressions.js';
 import { seesAll } from './group-by.js';
 import { order, selectFrom, star, subqueryTable } from './nodes.js';
+import { parsePipe } from './pipes.js';
 import { parseSelect } from './select.js';
 import { parseFrom, parseNames, parseTableName, parseValues } from './tables.js';
 import { parseOrders, parseWindowClause } from './windows.js';
 
 const STARTS = new Set(['SELECT', 'WITH', 'VALUES', 'FROM', 'TABLE']);
-const GOES_ON = new Set(') UNION INTERSECT EXCEPT MINUS ORDER SORT CLUSTER DISTRIBUTE LIMIT OFFSET'.split(' '));
+const GOES_ON = new Set(') |> UNION INTERSECT EXCEPT MINUS ORDER SORT CLUSTER DISTRIBUTE LIMIT OFFSET'.split(' '));
 
 /** Whether a query in brackets lies `ahead`, and not an expression or a join that merely starts with one. */
 export function seesQuery(cursor: Cursor, ahead = 0): boolean {
@@ -27,8 +28,8 @@ const enclosed = (query: QueryAst) => selectFrom(subqueryTable(query));
 
 export function parseQuery(cursor: Cursor): QueryAst {
   const ctes = cursor.take('WITH') ? parseCtes(cursor) : [];
-  const body = parseOrganization(cursor, parseUnion(cursor));
-  if (cursor.sees('|>')) throw cursor.refuse('the pipe syntax |>', 'write each step as a CTE');
+  let body = parseOrganization(cursor, parseUnion(cursor));
+  while (cursor.take('|>')) body = parsePipe(cursor, body);
   if (ctes.length === 0) return body;
   return { ...(body.cte_map.map.length > 0 ? enclosed(body) : body), cte_map: { map: ctes } };
 }
@@ -77,14 +78,13 @@ function reads(query: QueryAst, name: string): boolean {
   );
 }
 
-function parseUnion(cursor: Cursor): QueryAst {
-  return setOperations(cursor, ['UNION', 'EXCEPT', 'MINUS'], () =>
-    setOperations(cursor, ['INTERSECT'], () => parseOperand(cursor)),
-  );
+export function parseUnion(cursor: Cursor, first = parseOperand(cursor)): QueryAst {
+  const intersect = (left: QueryAst) => setOperations(cursor, ['INTERSECT'], left, () => parseOperand(cursor));
+  return setOperations(cursor, ['UNION', 'EXCEPT', 'MINUS'], intersect(first), () => intersect(parseOperand(cursor)));
 }
 
-function setOperations(cursor: Cursor, words: string[], operand: () => QueryAst): QueryAst {
-  let left = operand();
+function setOperations(cursor: Cursor, words: string[], first: QueryAst, operand: () => QueryAst): QueryAst {
+  let left = first;
   for (let word = cursor.takeOneOf(...words); word; word = cursor.takeOneOf(...words)) {
     const parts = {
       setop_type: word === 'MINUS' ? 'EXCEPT' : word,
@@ -114,25 +114,33 @@ function orderedByAll(query: QueryAst, orders: readonly OrderAst[]): QueryAst {
   };
 }
 
-const ORGANIZES = new Set(['ORDER', 'SORT', 'CLUSTER', 'DISTRIBUTE', 'WINDOW', 'LIMIT', 'OFFSET']);
+export const ORGANIZES = new Set(['ORDER', 'SORT', 'CLUSTER', 'DISTRIBUTE', 'WINDOW', 'LIMIT', 'OFFSET']);
 
-function parseOrganization(cursor: Cursor, body: QueryAst): QueryAst {
+export function parseOrganization(cursor: Cursor, body: QueryAst): QueryAst {
   if (!ORGANIZES.has(cursor.key())) return body;
-  let query = body.modifiers.some(({ type }) => type !== 'DISTINCT_MODIFIER') ? enclosed(body) : body;
-  const isClustered = cursor.take('CLUSTER', 'BY');
-  const keys = isClustered || cursor.take('DISTRIBUTE', 'BY') ? parseExprs(cursor) : undefined;
-  // A total order is also one within each partition.
-  const isSorted = !isClustered && (cursor.take('SORT', 'BY') || (!keys && cursor.take('ORDER', 'BY')));
-  const isByAll = isSorted && !keys && seesAll(cursor);
-  const orders = isSorted ? parseOrders(cursor) : [];
-  const isDistinct = query.modifiers.length > 0;
-  if (keys) query = selectFrom(distributed(query, keys, isClustered ? keys.map((key) => order(key)) : orders));
-  else if (isByAll && orders.length === 1) query = orderedByAll(query, orders);
-  else if (isSorted)
-    query.modifiers.push({ type: 'ORDER_MODIFIER', orders: orders.map((key) => sortKeyOf(key, isDistinct)) });
+  const query = parseOrdering(
+    cursor,
+    body.modifiers.some(({ type }) => type !== 'DISTINCT_MODIFIER') ? enclosed(body) : body,
+  );
   parseWindowClause(cursor)?.(query);
   const limit = cursor.take('LIMIT') && !cursor.take('ALL') ? rowCount('LIMIT', parseExpr(cursor)) : null;
   const offset = cursor.take('OFFSET') ? rowCount('OFFSET', parseExpr(cursor)) : null;
   if (limit || offset) query.modifiers.push({ type: 'LIMIT_MODIFIER', limit, offset });
   return query;
+}
+
+function parseOrdering(cursor: Cursor, query: QueryAst): QueryAst {
+  const isClustered = cursor.take('CLUSTER', 'BY');
+  const keys = isClustered || cursor.take('DISTRIBUTE', 'BY') ? parseExprs(cursor).map((key) => order(key)) : [];
+  // A total order is also one within each partition.
+  const isSorted = !isClustered && (cursor.take('SORT', 'BY') || (keys.length === 0 && cursor.take('ORDER', 'BY')));
+  const isByAll = isSorted && keys.length === 0 && seesAll(cursor);
+  const orders = [...keys, ...(isSorted ? parseOrders(cursor) : isClustered ? keys : [])];
+  if (orders.length === 0) return query;
+  if (isByAll && orders.length === 1) return orderedByAll(query, orders);
+  const isDistinct = query.modifiers.length > 0;
+  // A set operation would drop a key that is there twice.
+  const ordered = keys.length > 0 && query.type !== 'SELECT_NODE' ? enclosed(query) : query;
+  ordered.modifiers.push({ type: 'ORDER_MODIFIER', orders: orders.map((key) => sortKeyOf(key, isDistinct)) });
+  return keys.length > 0 ? selectFrom(distributed(ordered, keys.length)) : ordered;
 }

@@ -22,8 +22,7 @@ export function parseSelect(cursor: Cursor, given?: TableAst): SelectAst {
   }
   if (cursor.sees('TRANSFORM', '(') && cursor.key(cursor.afterBrackets(1)) === 'USING')
     throw cursor.refuse('TRANSFORM … USING', "use a DataFrame's mapPartitions");
-  select.select_list = cursor.list(() => parseItem(cursor));
-  for (const generator of linkGenerators(select.select_list)) cursor.strayGenerators.delete(generator);
+  select.select_list = parseSelectList(cursor);
   if (!given && cursor.take('FROM')) select.from_table = parseFrom(cursor);
   select.from_table = parseLateralViews(cursor, select.from_table);
   applyHints(hints, select.from_table);
@@ -39,6 +38,12 @@ export function parseSelect(cursor: Cursor, given?: TableAst): SelectAst {
 
 /** A generator may have a name for each of its columns. */
 export type Selected = ExprAst & { aliases?: string[] };
+
+export function parseSelectList(cursor: Cursor): Selected[] {
+  const list = cursor.list(() => parseItem(cursor));
+  for (const generator of linkGenerators(list)) cursor.strayGenerators.delete(generator);
+  return list;
+}
 
 function parseItem(cursor: Cursor): Selected {
   const item: Selected = parseExpr(cursor);

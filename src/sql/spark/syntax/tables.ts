@@ -17,7 +17,7 @@ export function parseFrom(cursor: Cursor): TableAst {
   return parseExtensions(cursor, parseLateralViews(cursor, from));
 }
 
-function parseExtensions(cursor: Cursor, first: TableAst): TableAst {
+export function parseExtensions(cursor: Cursor, first: TableAst): TableAst {
   for (let left = first; ; ) {
     if (cursor.sees('PIVOT', '(')) left = withAlias(cursor, parsePivot(cursor, left));
     else if (seesUnpivot(cursor)) left = withAlias(cursor, parseUnpivot(cursor, left));
@@ -124,7 +124,7 @@ const CLAUSES = new Set(
 /** Whether a name comes next that is not the start of a clause. */
 export function seesAlias(cursor: Cursor): boolean {
   if (!cursor.isName() || NEVER_ALIASES.has(cursor.key())) return false;
-  return !CLAUSES.has(cursor.key()) || [',', 'FROM'].includes(cursor.key(1));
+  return !CLAUSES.has(cursor.key()) || [',', 'FROM', '|>'].includes(cursor.key(1));
 }
 
 function withAlias(cursor: Cursor, table: TableAst): TableAst {

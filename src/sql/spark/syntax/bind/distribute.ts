@@ -1,34 +1,20 @@
+import { InternalError } from '../../../../common/errors.js';
+import { columnsIn } from '../../../../plan/expr.js';
 import type { Plan } from '../../../../plan/nodes.js';
-import type { ExprAst, OrderAst, QueryAst, TableAst } from '../../../ast.js';
-import { bindExprs } from '../../../bind-expr.js';
-import { compute } from '../../../computed.js';
-import { bindOrder, computeOrder } from '../../../modifiers.js';
-import { visibleFields } from '../../../scope.js';
+import type { QueryAst, TableAst } from '../../../ast.js';
 import { deferredTable } from '../nodes.js';
-import { sortKeyOf } from './clauses.js';
 
-/** DISTRIBUTE BY, and any SORT BY after it, over the selected columns. */
-export function distributed(query: QueryAst, keys: ExprAst[], orders: OrderAst[]): TableAst {
-  return deferredTable([query, keys, orders], async (context, bindQuery) => {
-    const { plan: rows, fields } = await bindQuery(query, context);
-    const clause = { context, fields };
-    const visible = visibleFields(fields);
-    const selection = {
-      items: visible.map(({ name }) => ({ name, aliased: false })),
-      exprs: visible.map(({ column }) => column),
-    };
-    const sorted = await computeOrder(
-      rows,
-      await bindOrder(
-        orders.map((key) => sortKeyOf(key)),
-        selection,
-        clause,
-      ),
-      context,
-    );
-    const keyed = await compute(sorted.plan, await bindExprs(keys, clause), context);
-    const plan: Plan = { kind: 'repartition', input: keyed.plan, keys: keyed.columns };
-    const { order } = sorted;
+/**
+ * DISTRIBUTE BY, and any SORT BY after it. Their keys see the names that those of ORDER BY see, so they are bound as
+ * one, of which the first `count` keys distribute. Its sort is then taken off again.
+ */
+export function distributed(ordered: QueryAst, count: number): TableAst {
+  return deferredTable([ordered], async (context, bindQuery) => {
+    const { plan: sort, fields } = await bindQuery(ordered, context);
+    if (sort.kind !== 'sort') throw new InternalError('a query with ORDER BY does not end in a sort');
+    const keys = columnsIn(...sort.order.slice(0, count).map(({ expr }) => expr));
+    const plan: Plan = { kind: 'repartition', input: sort.input, keys };
+    const order = sort.order.slice(count);
     return order.length > 0
       ? { plan: { kind: 'sort', local: true, input: plan, order }, fields, order }
       : { plan, fields };

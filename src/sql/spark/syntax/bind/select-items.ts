@@ -6,7 +6,7 @@ import { call, type Expr, literal, sequence } from '../../../../plan/expr.js';
 import { type ExprAst, type FunctionAst, objectsIn } from '../../../ast.js';
 import { bindExpr, type Clause } from '../../../bind-expr.js';
 import type { BindContext } from '../../../context.js';
-import { type Field, member } from '../../../scope.js';
+import { type Field, member, unknownColumn } from '../../../scope.js';
 import type { Item } from '../../../select-list.js';
 import { defaultName } from '../names.js';
 import { bound, callNode } from '../nodes.js';
@@ -38,6 +38,8 @@ export async function selectItems(
   if (ast.class !== 'STAR') return [written(ast, fields)];
   const starred = await expandStar(ast, fields, context);
   if (starred.length === 0) throw context.refuse('a star that leaves no column', ast);
+  const missing = ast.replace_list.find(({ key }) => !starred.some(({ name }) => sameName(key, name)));
+  if (missing) throw unknownColumn([missing.key], fields);
   const items = await mapInOrder(starred, async ({ name, expr }): Promise<Item[]> => {
     const replacement = ast.replace_list.find(({ key }) => sameName(key, name));
     return replacement
@@ -48,6 +50,8 @@ export async function selectItems(
 }
 
 function written(ast: ExprAst, fields: readonly Field[]): Item {
+  if (ast.class === 'POSITIONAL_REFERENCE' && !fields[ast.index - 1])
+    throw new QueryError('BAD_QUERY', `there is no column number ${ast.index}; count from 1`);
   const name = ast.alias || defaultName(ast, fields);
   return { name, aliased: ast.alias !== '', bind: (clause) => bindExpr(ast, clause) };
 }
