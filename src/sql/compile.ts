@@ -32,7 +32,7 @@ export async function compileSql(sql: string, tables: Tables, base: BindContext)
     );
   }
   // DuckDB judges the query over stand-ins for its tables, so the binder may assume that it is valid.
-  for (const standIn of standIns) await database.run(standIn);
+  for (const standIn of text === undefined ? [] : standIns) await database.run(standIn);
   // DuckDB does not know the user's aggregates, so a query with one is checked as a DataFrame's step is.
   const hasFold = [...objectsIn(ast)].some((object) => base.folds.has(String(object.function_name)));
   const isJudged = text !== undefined && !hasFold;

@@ -38,6 +38,8 @@ export type Dialect = Readonly<{
   ): Promise<Item[] | undefined>;
   /** A comparison that the binder writes itself, for USING, IN or ANY. */
   compare(op: Comparison, left: Expr, right: Expr, context: BindContext): Promise<Expr>;
+  /** A value that DuckDB orders as the dialect orders this array or struct. */
+  sortable?(expr: Expr, context: BindContext): Promise<Expr>;
   /** The type of a set operation's column. */
   commonType(types: readonly string[], context: BindContext): Promise<string>;
   /** A value as the type that `commonType` gave. */

@@ -14,6 +14,7 @@ import {
 import { SHAPE_FOLDS } from '../plan/moments.js';
 import { type AggregateCall, exprsOfCall, type Plan, type SortKey } from '../plan/nodes.js';
 import { callSql } from '../plan/print.js';
+import { isCastable, shapeOf } from '../plan/types.js';
 import type { FunctionAst, OrderAst } from './ast.js';
 import { bindExpr, bindExprs, type Clause } from './bind-expr.js';
 import { reference } from './build.js';
@@ -21,8 +22,11 @@ import { compute, refuseCollated } from './computed.js';
 import type { BindContext } from './context.js';
 import { JSON_GROUPS, type JsonGroup, ORDER_SENSITIVE } from './functions.js';
 
-export async function sortKey(expr: Expr, ast: OrderAst, context: BindContext): Promise<SortKey> {
-  const type = await context.typer.typeOf(expr);
+export async function sortKey(given: Expr, ast: OrderAst, context: BindContext): Promise<SortKey> {
+  const own = await context.typer.typeOf(given);
+  const isNested = shapeOf(own).kind !== 'scalar' && isCastable(own);
+  const expr = (isNested && (await context.dialect.sortable?.(given, context))) || given;
+  const type = expr === given ? own : await context.typer.typeOf(expr);
   return { expr, type, descending: ast.type === 'DESCENDING', nullsFirst: /FIRST$/.test(ast.null_order) };
 }
 

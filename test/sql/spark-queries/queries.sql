@@ -10,7 +10,7 @@ SELECT '\u00e9\101\t\q\%\_\\' AS x, '\U0001F600' AS y, '\uD83D\uDE00' AS z, leng
 SELECT hex(X'1aB') AS x, true, FALSE, NULL
 SELECT DATE '2031-3-4' AS d, DATE '2031-03-04', TIMESTAMP '2031-03-04 05:06:07', TIMESTAMP_NTZ '2031-03-04' AS n, TIMESTAMP '2031-03-04T01:00:00+02:00' AS z
 SELECT DATE '2031-02-30'
-SELECT DATE '2031-01-31' + INTERVAL 1 MONTH, DATE '2031-01-31' + INTERVAL '2' DAY, DATE '2031-01-31' - INTERVAL '1-2' YEAR TO MONTH
+SELECT DATE '2031-01-31' + INTERVAL 1 MONTH, DATE '2031-01-31' + INTERVAL '2' DAY, DATE '2031-01-31' - INTERVAL '1-2' YEAR TO MONTH -- differs: names
 SELECT TIMESTAMP '2031-01-31 00:00:00' + INTERVAL 1 DAY 2 HOURS -3 MINUTES, TIMESTAMP '2031-01-31 00:00:00' + INTERVAL '1 02:03:04.5' DAY TO SECOND
 SELECT TIMESTAMP '2031-01-31 00:00:00' + INTERVAL '2 weeks 5 milliseconds', TIMESTAMP '2031-01-31 00:00:00' + INTERVAL -'1:30' HOUR TO MINUTE
 SELECT DATE '2031-01-31' + INTERVAL 24 HOURS AS a, DATE '2031-01-31' + INTERVAL 1 YEAR 2 MONTHS AS b, DATE '2031-01-31' + INTERVAL 1 WEEK AS c
@@ -43,7 +43,7 @@ SELECT concat_ws('-', *) FROM owners
 SELECT count(DISTINCT *) AS n FROM visits
 SELECT transform(xs, x -> x + id), filter(xs, (x, i) -> i > 0), exists(xs, x -> x > 1), aggregate(xs, 0, (a, b) -> a + b) AS total FROM nests
 SELECT transform(ss, x -> x.n) AS a, transform(ss, id -> id.t) AS b, transform(xs, x -> s.b.d + x) AS c FROM nests
-SELECT s.a, s.b.c, nests.s.b.d, s.a + 1, m.x, m['y'], ss.n, s['a'] FROM nests
+SELECT s.a, s.b.c, nests.s.b.d, s.a + 1, m.x, m['y'], ss.n, s['a'] FROM nests -- differs: names
 SELECT ss[0].n, xs[1], (s).a, named_struct('q', 1).q FROM nests WHERE id = 1
 SELECT s.nope FROM nests
 SELECT id.a FROM nests
@@ -59,12 +59,12 @@ SELECT * EXCEPT (xs, m, ss, js, s.b.c) FROM nests
 SELECT s.* EXCEPT (b) FROM nests
 SELECT * EXCEPT (nope) FROM pets
 SELECT * EXCEPT (owner) FROM pets, owners
-SELECT *
+SELECT * -- differs: refused
 SELECT nope.* FROM pets
 SELECT id.* FROM pets
 SELECT * + 1 FROM pets
 -- Aliases
-SELECT id + 1 AS a, a * 2 AS b, a + b FROM pets
+SELECT id + 1 AS a, a * 2 AS b, a + b FROM pets -- differs: names
 SELECT id + 1 AS id, id * 2 AS b FROM pets
 SELECT named_struct('x', id) AS r, r.x + 1 AS y FROM pets
 SELECT id AS a FROM pets WHERE a > 1
@@ -78,7 +78,7 @@ SELECT * FROM pets AS p(a, b)
 SELECT pets.id FROM pets p
 SELECT owner FROM pets, owners
 SELECT sum(age) AS total, total + 1 AS more FROM pets
-SELECT id AS a, (SELECT max(id) FROM visits WHERE visits.id < a) AS b FROM pets
+SELECT id AS a, (SELECT max(id) FROM visits WHERE visits.id < a) AS b FROM pets -- differs: runs
 -- Joins
 SELECT count(*) FROM pets JOIN owners
 SELECT id, name FROM pets LEFT JOIN (SELECT * FROM owners WHERE false)
@@ -123,10 +123,10 @@ SELECT /*+ MERGE(p) NOPE(x) COALESCE(1) */ /*+ SHUFFLE_HASH(missing) */ id, name
 -- Lateral subqueries
 SELECT id, n FROM pets p JOIN LATERAL (SELECT count(*) AS n FROM visits v WHERE v.id = p.id)
 SELECT p.id, fee FROM pets p LEFT JOIN LATERAL (SELECT fee FROM visits v WHERE v.id = p.id) ON fee > 4
-SELECT * FROM pets, LATERAL (SELECT id + age AS total), LATERAL (SELECT total * 2)
+SELECT * FROM pets, LATERAL (SELECT id + age AS total), LATERAL (SELECT total * 2) -- differs: names
 SELECT id, top FROM pets p, LATERAL (SELECT fee AS top FROM visits v WHERE v.id = p.id ORDER BY fee DESC LIMIT 1)
 SELECT id, x FROM pets p, LATERAL (SELECT age AS x UNION ALL SELECT owner)
-SELECT id, x FROM pets p, LATERAL (SELECT p.*) q(x, y, z, w)
+SELECT id, x FROM pets p, LATERAL (SELECT p.*) q(x, y, z, w) -- differs: refused
 SELECT * FROM pets, (SELECT age)
 SELECT id, (SELECT max(x) FROM (SELECT 100 AS age) a, (SELECT 1 AS x) b WHERE x < pets.age) AS x FROM pets
 SELECT * FROM pets RIGHT JOIN LATERAL (SELECT id AS x)
@@ -139,15 +139,15 @@ SELECT id FROM pets WHERE (id, owner) IN (SELECT id, id * 10 FROM visits)
 SELECT id FROM pets WHERE (id, age) NOT IN (SELECT id, CAST(fee AS INT) FROM visits)
 SELECT id, (id, age) IN (SELECT id, CAST(fee AS INT) - 1 FROM visits) AS x FROM pets
 SELECT id FROM pets p WHERE (id, age) NOT IN (SELECT id, 4 FROM visits WHERE vet = 'a' AND fee < p.owner)
-SELECT id FROM pets WHERE (id, age) IN ((1, 4), (2, 2), (3, NULL))
+SELECT id FROM pets WHERE (id, age) IN ((1, 4), (2, 2), (3, NULL)) -- differs: runs
 SELECT id FROM pets WHERE id IN (SELECT id, fee FROM visits)
 SELECT id FROM pets WHERE id IN ((SELECT max(id) FROM visits), 1)
 SELECT id FROM pets WHERE id IN ((SELECT id FROM visits))
 SELECT id FROM pets WHERE id IN ((SELECT 1) UNION (SELECT 2))
-SELECT id FROM pets WHERE id IN (VALUES (1), (3))
+SELECT id FROM pets WHERE id IN (VALUES (1), (3)) -- differs: runs
 SELECT id FROM pets WHERE id IN (SELECT CAST(id AS STRING) FROM visits)
 SELECT id FROM pets WHERE id > ALL (SELECT id FROM visits)
-SELECT id, (SELECT sum(fee) FROM visits v WHERE v.id = p.id), (SELECT count(*) FROM visits v WHERE v.id = p.id) AS n FROM pets p
+SELECT id, (SELECT sum(fee) FROM visits v WHERE v.id = p.id), (SELECT count(*) FROM visits v WHERE v.id = p.id) AS n FROM pets p -- differs: names
 SELECT (SELECT max(age) FROM pets), ((SELECT 1) + 1) AS b, ((SELECT 3) UNION (SELECT 3)) AS c, EXISTS (SELECT 1 FROM pets WHERE false)
 SELECT (SELECT id FROM pets)
 SELECT (SELECT id, age FROM pets LIMIT 1)
@@ -159,7 +159,7 @@ SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM visits v WHERE v.id = p.id GRO
 SELECT id FROM pets p WHERE id IN (SELECT id FROM visits ORDER BY id LIMIT 2)
 SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM owners o WHERE o.owner = p.owner AND name IN (SELECT name FROM owners WHERE city = o.city))
 SELECT id FROM nests n WHERE EXISTS (SELECT 1 FROM pets WHERE id = s.a AND age = n.s.b.d + 2)
-SELECT id FROM pets ORDER BY (SELECT max(fee) FROM visits WHERE visits.id = pets.id) DESC, id
+SELECT id FROM pets ORDER BY (SELECT max(fee) FROM visits WHERE visits.id = pets.id) DESC, id -- differs: runs
 SELECT sum((SELECT max(id) FROM visits)) AS x FROM pets
 SELECT id, (SELECT 1 AS one WHERE age > 3) AS x FROM pets
 -- Grouping
@@ -196,7 +196,7 @@ SELECT 1 AS one FROM pets HAVING true
 SELECT id FROM pets HAVING id > 1
 SELECT kind FROM pets GROUP BY kind HAVING count(*)
 SELECT (age + 1) * 2, count(*) FROM pets GROUP BY age + 1
-SELECT 1 + age AS x, count(*) FROM pets GROUP BY age + 1
+SELECT 1 + age AS x, count(*) FROM pets GROUP BY age + 1 -- differs: refused
 SELECT s.a, count(*) FROM nests GROUP BY s.a
 SELECT s.b.c, count(*) FROM nests GROUP BY s
 SELECT xs, count(*) FROM nests GROUP BY xs
@@ -222,17 +222,17 @@ SELECT kind, count(*), grouping_id() FROM pets GROUP BY ROLLUP (kind, pets.kind)
 SELECT upper(kind) AS k, age, count(*), grouping_id() FROM pets GROUP BY ROLLUP (k, 2)
 SELECT age + 1 AS a, count(*), grouping(age + 1) FROM pets GROUP BY CUBE (age + 1)
 SELECT age, age + id AS b, count(*) FROM pets GROUP BY ROLLUP (age, age + id)
-SELECT 'x' AS k, count(*) FROM pets GROUP BY ROLLUP (k)
+SELECT 'x' AS k, count(*) FROM pets GROUP BY ROLLUP (k) -- differs: refused
 SELECT kind, count(*) FROM pets WHERE false GROUP BY ROLLUP (kind)
 SELECT kind, count(*) FROM pets WHERE id > 99 GROUP BY kind WITH CUBE
 SELECT count(*) FROM pets WHERE id > 99 GROUP BY GROUPING SETS (())
 SELECT count(*) FROM pets WHERE id > 99 GROUP BY GROUPING SETS ((), ())
-SELECT kind, count(*) FROM pets GROUP BY ROLLUP (kind) HAVING grouping(kind) = 0 ORDER BY grouping_id(), kind
+SELECT kind, count(*) FROM pets GROUP BY ROLLUP (kind) HAVING grouping(kind) = 0 ORDER BY grouping_id(), kind -- differs: runs
 SELECT kind, count(*) FROM pets GROUP BY ROLLUP (kind) HAVING kind IS NULL
 SELECT kind, rank() OVER (PARTITION BY grouping(kind) ORDER BY count(*)) AS r FROM pets GROUP BY ROLLUP (kind)
 SELECT grouping(id) FROM pets GROUP BY ROLLUP (kind)
 SELECT grouping_id(age, kind) FROM pets GROUP BY ROLLUP (kind, age)
-SELECT grouping(kind) FROM pets GROUP BY kind
+SELECT grouping(kind) FROM pets GROUP BY kind -- differs: runs
 SELECT grouping_id() FROM pets
 SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY age) AS m, percentile_disc(0.25) WITHIN GROUP (ORDER BY age DESC) AS d FROM pets
 SELECT listagg(kind, ',') WITHIN GROUP (ORDER BY age, id) AS l FROM pets
@@ -253,7 +253,7 @@ SELECT id FROM pets ORDER BY -1
 SELECT id FROM pets ORDER BY 3L, 'a', id DESC
 SELECT kind FROM pets GROUP BY kind ORDER BY count(*) DESC, kind
 SELECT kind, sum(age) AS age FROM pets GROUP BY kind ORDER BY age DESC, kind
-SELECT kind, sum(age) AS age FROM pets GROUP BY kind ORDER BY sum(age) DESC, kind
+SELECT kind, sum(age) AS age FROM pets GROUP BY kind ORDER BY sum(age) DESC, kind -- differs: runs
 SELECT kind, sum(age) AS age FROM pets GROUP BY kind ORDER BY -age, kind
 SELECT count(*) FROM pets GROUP BY kind ORDER BY kind
 SELECT kind FROM pets GROUP BY kind ORDER BY id
@@ -308,7 +308,7 @@ SELECT id, sum(age) OVER u AS a FROM pets WINDOW w AS (DISTRIBUTE BY kind SORT B
 SELECT id, sum(age) OVER w AS a FROM pets ORDER BY id WINDOW w AS (CLUSTER BY kind)
 SELECT id, sum(age) OVER w FROM pets
 SELECT id, sum(age) OVER w FROM pets WINDOW w AS (), w AS ()
-SELECT id, first(age) IGNORE NULLS OVER (ORDER BY age, id) AS a, last(age IGNORE NULLS) OVER (ORDER BY id) AS b, lag(age) IGNORE NULLS OVER (ORDER BY id) AS c, nth_value(age, 3) RESPECT NULLS OVER (ORDER BY id) AS d FROM pets
+SELECT id, first(age) IGNORE NULLS OVER (ORDER BY age, id) AS a, last(age IGNORE NULLS) OVER (ORDER BY id) AS b, lag(age) IGNORE NULLS OVER (ORDER BY id) AS c, nth_value(age, 3) RESPECT NULLS OVER (ORDER BY id) AS d FROM pets -- differs: runs
 SELECT kind, sum(sum(age)) OVER (ORDER BY kind) AS a, rank() OVER (ORDER BY count(*) DESC) AS b FROM pets GROUP BY kind
 SELECT kind, rank() OVER (ORDER BY kind) AS r FROM pets GROUP BY kind HAVING count(*) > 1
 SELECT id FROM pets WHERE rank() OVER (ORDER BY id) = 1
@@ -317,8 +317,8 @@ SELECT sum(rank() OVER (ORDER BY id)) FROM pets
 SELECT rank() OVER (ORDER BY id) AS r FROM pets GROUP BY r
 SELECT id, sum(id) OVER (PARTITION BY 1 ORDER BY 1) AS a FROM pets
 SELECT -id AS id, rank() OVER (ORDER BY id) AS r FROM pets
-SELECT id FROM pets ORDER BY row_number() OVER (ORDER BY age DESC, id)
-SELECT id, count(DISTINCT age) OVER () AS n FROM pets
+SELECT id FROM pets ORDER BY row_number() OVER (ORDER BY age DESC, id) -- differs: runs
+SELECT id, count(DISTINCT age) OVER () AS n FROM pets -- differs: runs
 SELECT id, sum(age) FILTER (WHERE id > 1) OVER (ORDER BY id) AS n FROM pets
 SELECT id, rank() OVER (ORDER BY xs) AS r FROM nests
 SELECT id FROM pets QUALIFY row_number() OVER (PARTITION BY kind ORDER BY age) = 1
@@ -336,9 +336,9 @@ SELECT id FROM pets UNION ALL SELECT fee FROM visits
 SELECT 1 AS a, NULL AS b, 1F AS c, DATE '2031-01-01' AS d UNION ALL SELECT '2', 'x', 2, TIMESTAMP '2031-01-01 01:00:00'
 SELECT 1 AS a UNION ALL SELECT true
 SELECT 1 AS a UNION ALL SELECT 1, 2
-SELECT struct(1 AS a, 2 AS b) AS s UNION ALL SELECT struct(3 AS b, 4 AS a)
+SELECT struct(1 AS a, 2 AS b) AS s UNION ALL SELECT struct(3 AS b, 4 AS a) -- differs: refused
 SELECT array(1) AS a UNION SELECT array(1.5)
-SELECT 1 AS a UNION SELECT 2 AS b ORDER BY b
+SELECT 1 AS a UNION SELECT 2 AS b ORDER BY b -- differs: runs
 SELECT id FROM pets UNION SELECT 9 ORDER BY -id
 SELECT id FROM pets UNION SELECT 9 ORDER BY 3
 SELECT id FROM pets ORDER BY id UNION SELECT 9
@@ -358,7 +358,7 @@ SELECT * FROM VALUES (1) t(a), VALUES (2) u(b)
 SELECT * FROM VALUES (1 AS x, 2 AS y), (3, 4)
 SELECT * FROM VALUES (named_struct('x', 1, 'y', 2))
 SELECT * FROM VALUES (1, struct(1, 2)), (2, struct(3, 4))
-SELECT * FROM VALUES (1), ('2')
+SELECT * FROM VALUES (1), ('2') -- differs: runs
 SELECT * FROM VALUES (1, 2), (3)
 SELECT * FROM VALUES (1, 2) t(a)
 SELECT * FROM VALUES (NULL), (NULL)
@@ -405,10 +405,10 @@ SELECT kind, explode(collect_list(age)) AS a FROM pets GROUP BY kind
 SELECT explode(array(min(id), max(id))) FROM pets
 SELECT DISTINCT explode(array(age, 2)) AS a FROM pets ORDER BY a DESC LIMIT 3
 SELECT id, explode(array(3, 1)) FROM pets WHERE id < 3 ORDER BY col, id
-SELECT array(id, 9) AS a, explode(a) AS b FROM pets WHERE id = 1
+SELECT array(id, 9) AS a, explode(a) AS b FROM pets WHERE id = 1 -- differs: runs
 SELECT explode(array(1, 2)) AS a, a + 1 AS b
 SELECT explode((SELECT collect_list(id) FROM visits))
-SELECT explode(array(1, 2)) AS a, count(*) OVER () AS n
+SELECT explode(array(1, 2)) AS a, count(*) OVER () AS n -- differs: refused
 SELECT explode(xs) AS x, count(*) FROM nests GROUP BY x
 SELECT explode(array())
 SELECT explode(xs) + 1 FROM nests
@@ -465,7 +465,7 @@ SELECT u.area, u.q, n, t FROM wide UNPIVOT EXCLUDE NULLS ((n, t) FOR q IN ((q1, 
 SELECT * FROM wide UNPIVOT (n FOR q IN (q1, t1))
 SELECT * FROM wide UNPIVOT (n FOR q IN (nope))
 SELECT * FROM wide UNPIVOT ((n, t) FOR q IN ((q1)))
-SELECT * FROM (SELECT id, s FROM nests) UNPIVOT (n FOR q IN (s.a, s.b.d))
+SELECT * FROM (SELECT id, s FROM nests) UNPIVOT (n FOR q IN (s.a, s.b.d)) -- differs: runs
 SELECT * FROM (SELECT area, q1, q2 FROM wide) UNPIVOT (n FOR q IN (q1, q2)) PIVOT (sum(n) FOR area IN ('n', 's'))
 -- Samples, and what is refused
 SELECT count(*) FROM pets TABLESAMPLE (100 PERCENT)
@@ -474,7 +474,7 @@ SELECT count(*) FROM pets TABLESAMPLE (2 ROWS)
 SELECT count(p.id) FROM (SELECT * FROM pets) TABLESAMPLE (BUCKET 3 OUT OF 3) AS p
 SELECT count(*) FROM pets TABLESAMPLE (101 PERCENT)
 FROM pets |> WHERE id = 1 |> SELECT kind
-SELECT kind COLLATE UTF8_LCASE = 'CAT' AS x FROM pets
+SELECT kind COLLATE UTF8_LCASE = 'CAT' AS x FROM pets -- differs: refused
 SELECT IDENTIFIER('id') FROM pets
 SELECT CAST(id AS VARCHAR) FROM pets
 SELECT CAST(kind AS VARCHAR(2)) AS a, CAST(kind AS CHAR(5)) AS b FROM pets
@@ -484,14 +484,14 @@ SELECT DISTINCT ON (kind) id FROM pets
 SELECT * EXCLUDE (id) FROM pets
 SELECT id, FROM pets
 SELECT 'open
-SELECT id FROM pets WHERE
+SELECT id FROM pets WHERE -- differs: refused
 SELECT id FROM pets WHERE id
-SELECT id FROM pets WHERE NULL
+SELECT id FROM pets WHERE NULL -- differs: runs
 SELECT id FROM pets WHERE 'true'
 SELECT ?
 SELECT id FROM nope
 SELECT IDENTIFIER('abs')(IDENTIFIER('p.id')) AS a FROM IDENTIFIER('pets') p
-SELECT IDENTIFIER('i' || 'd') FROM pets
+SELECT IDENTIFIER('i' || 'd') FROM pets -- differs: refused
 -- Pipes
 TABLE pets |> EXTEND id + 1 AS next, age * 2 |> DROP kind, owner |> ORDER BY id DESC |> LIMIT 2 |> ORDER BY id
 FROM pets |> SET age = age + 1, id = age * 2 |> WHERE pets.owner = 10
@@ -511,7 +511,7 @@ SELECT * FROM (FROM pets |> WHERE id < 3) WHERE age IN (FROM owners |> SELECT ow
 FROM pets |> TABLESAMPLE (100 PERCENT) |> AGGREGATE count(*)
 FROM pets |> GROUP BY id
 -- Names that are keywords, and other corners
-SELECT `all` FROM (SELECT id, -id AS `all` FROM pets) ORDER BY all
+SELECT `all` FROM (SELECT id, -id AS `all` FROM pets) ORDER BY all -- differs: refused
 SELECT left(kind, 1) AS l, right(kind, 1) AS r, kind order, id limit FROM pets
 SELECT date, year, end, interval, filter, values FROM (SELECT 1 date, 2 year, 3 AS end, 4 AS interval, 5 AS filter, 6 AS values)
 SELECT id FROM pets WHERE id IN (SELECT id FROM visits) IS NULL
@@ -522,9 +522,9 @@ SELECT -1::string AS a, - 1::long AS b, -id::double AS c FROM pets
 SELECT id FROM pets UNION SELECT 1 CLUSTER BY id
 SELECT kind, collect_list(id) FROM (SELECT id, kind FROM pets DISTRIBUTE BY owner, kind SORT BY age, id) WHERE kind = 'dog' GROUP BY kind
 SELECT kind, count(*) FROM pets GROUP BY kind ORDER BY `count(1)`, kind
-SELECT kind, count(*) FROM pets GROUP BY kind HAVING `count(1)` > 1
+SELECT kind, count(*) FROM pets GROUP BY kind HAVING `count(1)` > 1 -- differs: refused
 SELECT t.`count(1)`, `max(id)` FROM (SELECT count(*), max(id) FROM pets) t
-SELECT age AS id, id AS age FROM pets ORDER BY sum(id) OVER (), age
+SELECT age AS id, id AS age FROM pets ORDER BY sum(id) OVER (), age -- differs: runs
 SELECT -id AS id FROM pets ORDER BY (SELECT 1), id * 2
 SELECT kind, max(id) AS id FROM pets GROUP BY kind ORDER BY min(age) + id, kind
 SELECT age + 1 AS age, count(*) AS n FROM pets GROUP BY age HAVING age = 4
@@ -543,8 +543,8 @@ SELECT id, (SELECT count(*) FROM visits v WHERE v.id = p.id GROUP BY v.id) AS a,
 SELECT id, (SELECT fee FROM visits v WHERE v.id = p.id ORDER BY fee LIMIT 1) AS a FROM pets p
 SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM (SELECT id, rank() OVER (ORDER BY fee) r FROM visits v WHERE v.id = p.id) WHERE r = 2)
 SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM visits v FULL JOIN owners o ON o.owner = v.id * 10 WHERE o.owner = p.owner)
-SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM visits v RIGHT JOIN (SELECT * FROM owners o WHERE o.owner = p.owner) o ON o.owner = v.id * 10)
-SELECT id, x FROM pets, LATERAL (VALUES (id), (age)) t(x)
+SELECT id FROM pets p WHERE EXISTS (SELECT 1 FROM visits v RIGHT JOIN (SELECT * FROM owners o WHERE o.owner = p.owner) o ON o.owner = v.id * 10) -- differs: refused
+SELECT id, x FROM pets, LATERAL (VALUES (id), (age)) t(x) -- differs: runs
 SELECT (SELECT s FROM nests WHERE id = 1).b.c AS c, (SELECT xs FROM nests WHERE id = 1)[0] AS x
 SELECT id FROM pets WHERE struct(id, age) IN (SELECT struct(id, 4 AS age) FROM visits)
 SELECT id FROM pets WHERE (id, age) = (1, 4) OR (id, age) > (5, 1)
@@ -556,19 +556,44 @@ SELECT p.* FROM pets p JOIN visits v USING (id) JOIN owners o USING (owner)
 SELECT p.* FROM pets p RIGHT JOIN owners o USING (owner) JOIN visits v USING (id)
 SELECT p.* FROM pets p SEMI JOIN owners o USING (owner)
 SELECT * FROM pets p JOIN owners o USING (OWNER)
-SELECT m FROM nests UNION SELECT m FROM nests
+SELECT m FROM nests UNION SELECT m FROM nests -- differs: runs
 SELECT 0.0D AS z UNION SELECT -0.0D
 SELECT x, count(*) FROM VALUES (0.0D), (-0.0D), (double('nan')), (NULL) t(x) WHERE NOT isnan(x) GROUP BY x
 SELECT id, sum(id) OVER (ORDER BY CAST(day AS TIMESTAMP) DESC RANGE BETWEEN INTERVAL 48 HOURS PRECEDING AND CURRENT ROW) AS a FROM visits
 SELECT id, count(*) OVER (ORDER BY age RANGE BETWEEN 2147483647 PRECEDING AND 1 PRECEDING) AS a FROM pets
 SELECT id, count(*) OVER (ORDER BY age RANGE BETWEEN 1 FOLLOWING AND 3 FOLLOWING) AS a, count(*) OVER (ORDER BY age DESC RANGE BETWEEN 3 PRECEDING AND 1 PRECEDING) AS b FROM pets
-SELECT id, count(*) OVER (ORDER BY id ROWS BETWEEN CURRENT ROW AND 1 PRECEDING) AS a FROM pets
-SELECT id, lag(id) OVER (ORDER BY id ROWS 1 PRECEDING) AS a FROM pets
+SELECT id, count(*) OVER (ORDER BY id ROWS BETWEEN CURRENT ROW AND 1 PRECEDING) AS a FROM pets -- differs: refused
+SELECT id, lag(id) OVER (ORDER BY id ROWS 1 PRECEDING) AS a FROM pets -- differs: runs
 SELECT id, first(age) IGNORE NULLS OVER (ORDER BY age, id) AS a, last(age, true) OVER (ORDER BY id) AS b, lag(age) IGNORE NULLS OVER (ORDER BY id) AS c, nth_value(age, 3) RESPECT NULLS OVER (ORDER BY id) AS d FROM pets
 SELECT * FROM (SELECT kind, age, CAST(id AS STRING) AS s FROM pets WHERE id IN (3, 2)) PIVOT (first(s) AS f, count(age) AS n, last(age) AS l FOR kind IN ('cat', 'bird'))
 SELECT * FROM (SELECT age, CAST(owner AS STRING) AS s FROM pets WHERE age = 2) PIVOT (first(s) FOR age IN (2))
 SELECT * FROM (SELECT age, owner, kind FROM pets) PIVOT (array_sort(collect_list(kind)) FOR age IN (4, 2))
 SELECT * FROM (SELECT xs, id FROM nests) PIVOT (sum(id) FOR xs IN (array(1, 2)))
-SELECT id, json_tuple(js, 'k', kind) FROM nests JOIN pets USING (id)
-SELECT json_tuple('{"a":1,"a":2,"b":[1, 2],"c":1.50,"d.e":true}', 'a', 'b', 'c', 'd.e')
+SELECT id, json_tuple(js, 'k', kind) FROM nests JOIN pets USING (id) -- differs: refused
+SELECT json_tuple('{"a":1,"a":2,"b":[1, 2],"c":1.50,"d.e":true}', 'a', 'b', 'c', 'd.e') -- differs: refused
 SELECT now FROM pets
+-- IN as a value
+SELECT id, owner NOT IN (SELECT owner FROM owners) AS a, NOT (owner IN (SELECT owner FROM owners) OR id = 4) AS b, NOT NOT owner IN (SELECT owner FROM owners) AS c FROM pets
+SELECT id, CASE WHEN owner IN (SELECT owner FROM owners) THEN 1 WHEN owner NOT IN (SELECT owner FROM owners) THEN 2 END AS a, (owner IN (SELECT owner FROM owners)) IS NULL AS b FROM pets
+SELECT id FROM pets WHERE (owner IN (SELECT owner FROM owners)) = false
+SELECT id FROM pets WHERE (owner IN (SELECT owner FROM owners)) IS FALSE
+SELECT id FROM pets WHERE (owner IN (SELECT owner FROM owners)) IS NULL
+SELECT id FROM pets WHERE NOT (owner IN (SELECT owner FROM owners) AND id > 4)
+SELECT id FROM pets WHERE NOT coalesce(owner IN (SELECT owner FROM owners), true)
+SELECT id, (id, age) NOT IN (SELECT id, CAST(fee AS INT) - 1 FROM visits) AS x FROM pets
+SELECT id, owner NOT IN (SELECT owner FROM owners o WHERE o.city = 'Rome' AND length(name) < id) AS x FROM pets
+SELECT id FROM pets WHERE id = 9 OR (id, age) NOT IN (SELECT id, CAST(fee AS INT) FROM visits)
+SELECT count(owner IN (SELECT owner FROM owners)) AS a, count_if(owner NOT IN (SELECT owner FROM owners WHERE owner < 30)) AS b FROM pets
+SELECT NULL IN (SELECT 1) AS a, 1 IN (SELECT NULL) AS b, 1 NOT IN (SELECT NULL) AS c
+SELECT p.id, name FROM pets p LEFT JOIN owners o ON p.owner + o.owner NOT IN (SELECT id * 20 FROM visits WHERE id < 3) AND o.owner = p.owner
+-- Arrays and structs as keys
+SELECT DISTINCT xs FROM nests ORDER BY xs DESC
+SELECT s, xs FROM nests ORDER BY ALL
+SELECT xs FROM nests UNION SELECT array(NULL) ORDER BY 1 LIMIT 4
+SELECT ss, count(*) AS n FROM nests GROUP BY ss ORDER BY ss
+SELECT a.id, b.id AS other FROM nests a JOIN nests b ON a.xs = b.xs AND a.s = b.s
+SELECT id FROM nests WHERE xs IN (SELECT xs FROM nests WHERE id > 1)
+SELECT id, count(*) OVER (PARTITION BY s.b ORDER BY s) AS n FROM nests
+SELECT json_tuple('{"b":[1, 2],"c":1.50,"d.e":true}', 'a', 'b', 'c', 'd.e')
+SELECT collect_list(x) FROM (SELECT explode(array(3, NULL, 1)) AS x ORDER BY x DESC)
+SELECT first(id), last(id) FROM (SELECT * FROM pets ORDER BY age, id)

@@ -109,14 +109,22 @@ const parseExtract: Special = (cursor, call) => {
   return [constant('VARCHAR', field), source];
 };
 
+const parsePosition: Special = (cursor, call) => {
+  const args = separatedBy(1, 'IN')(cursor, call);
+  if (args) call.function_name = 'locate';
+  return args;
+};
+
 const UNIT = /^(YEAR|QUARTER|MONTH|WEEK|DAY|DAYOFYEAR|HOUR|MINUTE|(MILLI|MICRO)?SECOND)$/;
 
 /** With two arguments, `datediff(day, …)` reads a column called day. */
-const withUnit: Special = (cursor) => {
+const withUnit: Special = (cursor, call) => {
   if (!UNIT.test(cursor.key()) || cursor.key(1) !== ',') return undefined;
   const { value } = cursor.peek();
   const args = parseExprs(cursor);
-  return args.length === 3 ? [constant('VARCHAR', value), ...args.slice(1)] : args;
+  if (args.length !== 3) return args;
+  call.function_name = call.function_name.endsWith('add') ? 'timestampadd' : 'timestampdiff';
+  return [constant('VARCHAR', value), ...args.slice(1)];
 };
 
 const SPECIAL: ReadonlyMap<string, Special> = new Map([
@@ -124,7 +132,7 @@ const SPECIAL: ReadonlyMap<string, Special> = new Map([
   ['trim', parseTrim],
   ['substring', separatedBy(1, 'FROM', 'FOR')],
   ['substr', separatedBy(1, 'FROM', 'FOR')],
-  ['position', separatedBy(1, 'IN')],
+  ['position', parsePosition],
   ['overlay', separatedBy(2, 'PLACING', 'FROM', 'FOR')],
   ...['timestampadd', 'dateadd', 'date_add', 'timestampdiff', 'datediff', 'date_diff', 'timediff'].map(
     (name) => [name, withUnit] as const,

@@ -137,6 +137,7 @@ const DEFAULTS: ReadonlyMap<string, readonly string[]> = new Map(
     rpad: ['', '', ' '],
     locate: ['', '', '1'],
     position: ['', '', '1'],
+    overlay: ['', '', '', '-1'],
     replace: ['', '', ''],
     regexp_extract: ['', '', '1'],
     regexp_replace: ['', '', '', '1'],
@@ -170,7 +171,7 @@ function callText(ast: FunctionAst | WindowAst, print: Print): string {
   const isShift = /^[+-]$/.test(name) && second?.startsWith('INTERVAL ');
   if (isShift && !first?.startsWith('INTERVAL ')) return `${first} ${name} ${second}`;
   if (name === '~') return `~${first}`;
-  if (name === 'like') return `${first} LIKE ${second}`;
+  if (name === 'like') return `${first} LIKE ${second}${given[2] ? ` ESCAPE '${given[2]}'` : ''}`;
   if (/^(\W+|div)$/.test(name)) return second === undefined ? `(${name} ${first})` : `(${first} ${name} ${second})`;
   const args = [...given, ...(DEFAULTS.get(name)?.slice(given.length) ?? [])].join(', ');
   const text = `${IN_CAPITALS.has(name) ? name.toUpperCase() : name}(${ast.distinct ? 'DISTINCT ' : ''}${args})`;

@@ -5,6 +5,7 @@ import type { QueryAst } from '../../ast.js';
 import { checkLength, checkTokens, checkTree, pastLimit } from '../../limits.js';
 import { linkGroupings } from './bind/grouping.js';
 import { Cursor } from './cursor.js';
+import { settleInSubqueries } from './in-subqueries.js';
 import { plainTokens } from './lexer.js';
 import { parseQuery } from './queries.js';
 import { checkWindowsAreDefined } from './windows.js';
@@ -36,5 +37,6 @@ export function parseSparkQuery(sql: string, isGenerated = false): QueryAst {
   checkWindowsAreDefined(cursor, ast);
   checkTree(ast);
   linkGroupings(ast);
+  settleInSubqueries(ast);
   return ast;
 }

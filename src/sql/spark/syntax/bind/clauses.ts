@@ -6,18 +6,21 @@ import { isNumeric, NULL_TYPE } from '../../../../plan/types.js';
 import type { ExprAst, OrderAst, TableAst } from '../../../ast.js';
 import { bindExpr, type Clause } from '../../../bind-expr.js';
 import { bindFrom } from '../../../bind-from.js';
+import type { Condition } from '../in-subqueries.js';
 import { printedAs } from '../names.js';
 import { bound, castNode, deferred, deferredTable } from '../nodes.js';
 import { plainType } from '../types.js';
 
 /** The select list's aliases are out of sight in WHERE, where such a name may mean an outer query's column. */
-export function condition(word: 'WHERE' | 'ON' | 'HAVING' | 'QUALIFY', ast: ExprAst): ExprAst {
-  return deferred([ast], async (clause) => {
+export function condition(word: 'WHERE' | 'ON' | 'HAVING' | 'QUALIFY', ast: ExprAst): Condition {
+  const node = deferred([ast], async (clause) => {
     const test = await bindExpr(ast, word === 'WHERE' ? { ...clause, aliases: undefined } : clause);
     const type = await clause.context.typer.typeOf(test);
     if (type === 'BOOLEAN' || type === NULL_TYPE) return test;
+    if (word === 'HAVING') return bindExpr(castNode(bound(test), plainType('BOOLEAN')), clause);
     throw new QueryError('BAD_QUERY', `the condition after ${word} is of the type ${type}; compare it with something`);
   });
+  return { ...node, isCondition: true };
 }
 
 const ordinals = new WeakSet<ExprAst>();

@@ -1,7 +1,7 @@
 // Functions that make rows. Each becomes one list, with an item for each row.
 import { present, QueryError } from '../../../../common/errors.js';
 import { mapInOrder } from '../../../../common/lists.js';
-import { call, cast, type Expr, literal, sequence, typedNull } from '../../../../plan/expr.js';
+import { call, cast, type Expr, literal, sequence, text, typedNull } from '../../../../plan/expr.js';
 import { NULL_TYPE, shapeOf } from '../../../../plan/types.js';
 import type { FunctionAst } from '../../../ast.js';
 import { bindExpr, bindExprs, type Clause } from '../../../bind-expr.js';
@@ -77,10 +77,14 @@ const jsonTuple: Generator = async ([json, ...keys], types, clause) => {
   const row = await mapInOrder(names, (name) =>
     bindExpr(callNode('get_json_object', [bound(json), constant('VARCHAR', `$['${name}']`)]), clause),
   );
-  return listOfRows(
+  const made = listOfRows(
     row.map((_, i) => `c${i}`),
     [row],
   );
+  // Of a repeated key Spark takes the last value here, and the first in get_json_object().
+  const repeats = sequence('TRY(len(json_keys(', json, ')) > list_unique(json_keys(', json, ')))');
+  const complaint = call('error', text('json_tuple() of an object with a repeated key is not supported; use from_json()'));
+  return { ...made, list: sequence('CASE WHEN ', repeats, ' THEN ', complaint, ' ELSE ', made.list, ' END') };
 };
 
 const GENERATORS: ReadonlyMap<string, readonly [Generator, takes: string]> = new Map([

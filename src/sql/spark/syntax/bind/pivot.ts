@@ -11,7 +11,7 @@ import { bindSelectOver } from '../../../bind-select.js';
 import { Aggregates } from '../../../grouping.js';
 import { type Relation, visibleFields } from '../../../scope.js';
 import { defaultName } from '../names.js';
-import { bound, callNode, castNode, conjunction, deferred, deferredTable, selectFrom } from '../nodes.js';
+import { bound, callNode, castNode, conjunction, deferred, deferredTable, operator, selectFrom } from '../nodes.js';
 import { plainType } from '../types.js';
 
 type Pivot = Readonly<{ source: TableAst; aggregates: ExprAst[]; keys: ExprAst[]; values: ExprAst[] }>;
@@ -84,11 +84,13 @@ async function bindValue(
 
 function cell(ast: ExprAst, test: Expr, isSparse: boolean): ExprAst {
   return deferred([ast], async (clause) => {
-    const aggregate: Clause['aggregate'] = (call) =>
-      present(clause.aggregate)({
-        ...call,
-        filter: conjunction('AND', [bound(test), ...(call.filter ? [call.filter] : [])]),
-      });
+    const aggregate: Clause['aggregate'] = (call) => {
+      // Otherwise Spark puts null for the values of other rows, and so has these two skip every null.
+      const skipsNulls = !isSparse && ['first', 'last'].includes(call.function_name);
+      const filled = skipsNulls ? [operator('OPERATOR_IS_NOT_NULL', call.children)] : [];
+      const filter = conjunction('AND', [bound(test), ...filled, ...(call.filter ? [call.filter] : [])]);
+      return present(clause.aggregate)({ ...call, filter });
+    };
     const value = await bindExpr(ast, { ...clause, aggregate });
     return isSparse
       ? sequence('CASE WHEN ', await aggregate(callNode('count', [])), ' > 0 THEN ', value, ' END')
