@@ -5,12 +5,11 @@ import { parseSparkType } from '../../src/sql/spark/syntax/types.js';
 import { changingOf, FORMATS } from '../support/changing.js';
 import { makeRandom, SEED } from '../support/random.js';
 import { joinsOf, useSandbox } from '../support/sandbox.js';
-import { corpusLines, makeTables } from './spark-queries/answers.js';
+import { corpusLines, makeTables, planOf } from './spark-queries/answers.js';
 
 const box = useSandbox();
 const table = changingOf(box);
 const settings = { dialect: 'spark' };
-const plan = async (sql) => box.plan(sql, settings);
 
 beforeAll(() => box.table('src', "FROM (VALUES ('x', 2, 2.9), ('y', 3, 0.5)) v(p, id, v)"));
 
@@ -73,17 +72,17 @@ test.each([
   [`SELECT ${'NOT '.repeat(5000)}true`, /levels of nested operations/],
   [`SELECT ${'CASE '.repeat(40)}1${' WHEN 1 THEN 1 WHEN 2 THEN 2 END'.repeat(40)}`, /copies of one argument/],
   [`SELECT 1${' |> SELECT 1'.repeat(5000)}`, /more than 100/],
-])('%.40s is refused', (sql, message) => expect(plan(sql)).rejects.toThrow(message));
+])('%.40s is refused', (sql, message) => expect(planOf(box, sql)).rejects.toThrow(message));
 
 test('a query with words changed at random is planned, or is refused as a mistake', async () => {
   const random = makeRandom(SEED);
   await makeTables(box);
   const queries = corpusLines('queries.sql').map((sql) => sql.match(/'[^']*'|\w+|\S/g));
-  for (let round = 0; round < Number(process.env.ROUNDS ?? 200); round++) {
+  for (let round = 0; round < Number(process.env.ROUNDS ?? 400); round++) {
     const words = [...random.pick(queries)];
     const places = words.map((_, i) => i);
     words.splice(random.pick(places), random.pick([0, 1, 1]), ...random.pick([[], [random.pick(words)], [random.pick(random.pick(queries))]]));
-    const error = await plan(words.join(' ')).then(() => undefined, (error) => error);
+    const error = await planOf(box, words.join(' ')).then(() => undefined, (error) => error);
     if (error?.name !== 'QueryError') expect(error, words.join(' ')).toBeUndefined();
   }
 });

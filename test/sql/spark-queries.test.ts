@@ -1,5 +1,6 @@
 // Queries under Spark's dialect, against the answers that scripts/spark/record-queries.mjs recorded from Spark.
 import { beforeAll, expect, test } from 'vitest';
+import { SEED } from '../support/random.js';
 import { useSandbox } from '../support/sandbox.js';
 import { answerOf, asRecorded, corpusLines, makeTables } from './spark-queries/answers.js';
 
@@ -13,8 +14,12 @@ test('every query has a recorded answer', () => {
   expect(recorded.map(({ sql }) => sql)).toEqual(lines.map(([sql]) => sql));
 });
 
-test.each(lines.map(([sql, difference], i) => [sql, difference, recorded[i]]))('%s', async (sql, difference, spark) => {
-  const ours = answerOf(box, sql);
+/** Some run as jobs, with shuffles. JOBS=all makes that all of them. */
+const isJob = (i) => process.env.JOBS === 'all' || i % 16 === SEED % 16;
+
+test.each(lines.map(([sql, difference], i) => [sql, difference, i]))('%s', async (sql, difference, i) => {
+  const spark = recorded[i];
+  const ours = answerOf(box, sql, isJob(i) ? { join: 'hash', partitions: 2 } : undefined);
   if (difference) expect('error' in spark).toBe(difference === 'runs');
   if (difference === 'runs') await expect(ours).resolves.toHaveProperty('rows');
   else if (difference === 'refused' || spark.error) await expect(ours).rejects.toMatchObject({ name: 'QueryError' });
