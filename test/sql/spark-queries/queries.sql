@@ -575,7 +575,7 @@ SELECT now FROM pets
 -- IN as a value
 SELECT id, owner NOT IN (SELECT owner FROM owners) AS a, NOT (owner IN (SELECT owner FROM owners) OR id = 4) AS b, NOT NOT owner IN (SELECT owner FROM owners) AS c FROM pets
 SELECT id, CASE WHEN owner IN (SELECT owner FROM owners) THEN 1 WHEN owner NOT IN (SELECT owner FROM owners) THEN 2 END AS a, (owner IN (SELECT owner FROM owners)) IS NULL AS b FROM pets
-SELECT id FROM pets WHERE (owner IN (SELECT owner FROM owners)) = false
+SELECT id FROM pets WHERE (owner IN (SELECT owner FROM owners)) = false -- differs: refused
 SELECT id FROM pets WHERE (owner IN (SELECT owner FROM owners)) IS FALSE
 SELECT id FROM pets WHERE (owner IN (SELECT owner FROM owners)) IS NULL
 SELECT id FROM pets WHERE NOT (owner IN (SELECT owner FROM owners) AND id > 4)
@@ -584,7 +584,7 @@ SELECT id, (id, age) NOT IN (SELECT id, CAST(fee AS INT) - 1 FROM visits) AS x F
 SELECT id, owner NOT IN (SELECT owner FROM owners o WHERE o.city = 'Rome' AND length(name) < id) AS x FROM pets
 SELECT id FROM pets WHERE id = 9 OR (id, age) NOT IN (SELECT id, CAST(fee AS INT) FROM visits)
 SELECT count(owner IN (SELECT owner FROM owners)) AS a, count_if(owner NOT IN (SELECT owner FROM owners WHERE owner < 30)) AS b FROM pets
-SELECT NULL IN (SELECT 1) AS a, 1 IN (SELECT NULL) AS b, 1 NOT IN (SELECT NULL) AS c
+SELECT NULL IN (SELECT 1) AS a, 1 IN (SELECT NULL) AS b, 1 NOT IN (SELECT NULL) AS c -- differs: refused
 SELECT p.id, name FROM pets p LEFT JOIN owners o ON p.owner + o.owner NOT IN (SELECT id * 20 FROM visits WHERE id < 3) AND o.owner = p.owner
 -- Arrays and structs as keys
 SELECT DISTINCT xs FROM nests ORDER BY xs DESC

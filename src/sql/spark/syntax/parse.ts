@@ -37,6 +37,6 @@ export function parseSparkQuery(sql: string, isGenerated = false): QueryAst {
   checkWindowsAreDefined(cursor, ast);
   checkTree(ast);
   linkGroupings(ast);
-  settleInSubqueries(ast);
+  settleInSubqueries(cursor, ast);
   return ast;
 }
