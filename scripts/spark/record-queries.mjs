@@ -9,7 +9,9 @@ import { pythonTools, ROOT } from '../../bench/services.mjs';
 const inCorpus = (name) => path.join(ROOT, 'test', 'sql', 'spark-queries', name);
 const linesOf = (file) => (fs.existsSync(file) ? fs.readFileSync(file, 'utf8').split('\n').filter(Boolean) : []);
 
-const queries = linesOf(inCorpus('queries.sql')).filter((line) => !line.startsWith('--')).map((line) => line.split(' -- differs: ')[0]);
+const queries = linesOf(inCorpus('queries.sql'))
+  .filter((line) => !line.startsWith('--'))
+  .map((line) => line.split(' -- differs: ')[0]);
 const kept = process.argv.includes('--all') ? [] : linesOf(inCorpus('answers.jsonl')).map((line) => JSON.parse(line));
 const answers = new Map(kept.map((answer) => [answer.sql, answer]));
 const asked = queries.filter((sql) => !answers.has(sql));

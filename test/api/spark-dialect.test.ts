@@ -3,6 +3,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import * as F from '../../dist/src/index.js';
 import { generate, useSandbox } from '../support/sandbox.js';
 
+const API = { ...F };
 const { col, lit, expr, Session, Window } = F;
 const box = useSandbox();
 let session, t;
@@ -17,7 +18,8 @@ beforeAll(async () => {
 afterAll(() => session.close());
 
 const byId = Window.orderBy('id');
-const unary = (names, column) => Object.entries(names).map(([name, sql]) => [name, F[name](column), `${sql}(${column})`]);
+const unary = (names, column) =>
+  Object.entries(names).map(([name, sql]) => [name, API[name](column), `${sql}(${column})`]);
 const alike = (names, column) => unary(Object.fromEntries(names.split(' ').map((name) => [name, name])), column);
 const pairs = F.mapFromArrays('l', 'l');
 
@@ -72,7 +74,14 @@ const SCALARS = [
   ['col', col('k').cast('decimal(3,2)').div(3), 'CAST(k AS DECIMAL(3, 2)) / 3'],
   ['col', col('s').startsWith(' w1').or(col('s').endsWith('2.x')), "s LIKE ' w1%' OR s LIKE '%2.x'"],
   ['col', col('s').rlike('\\d\\d').eqNullSafe(col('s').contains('10')), 'true'],
-  ['col', col('s').ilike('%W1_X').and(col('k').isIn([1, 2n])).not(), "NOT (s ILIKE '%W1_X' AND k IN (1, 2))"],
+  [
+    'col',
+    col('s')
+      .ilike('%W1_X')
+      .and(col('k').isIn([1, 2n]))
+      .not(),
+    "NOT (s ILIKE '%W1_X' AND k IN (1, 2))",
+  ],
   ['lit', lit({ a: [1.5, null], b: new Map([["'", 2n]]) }), `named_struct('a', array(1.5D, NULL), 'b', map("'", 2L))`],
   ['lit', lit(new Date(86_400_001)), "TIMESTAMP '1970-01-02 00:00:00.001'"],
   ['lit', lit(new Uint8Array([0, 255])), "X'00FF'"],
@@ -121,7 +130,13 @@ test('every function of the API is tried here', () => {
 
 test('steps', async () => {
   const twice = F.udf('twice', ['INTEGER'], 'INTEGER', (n) => 2 * n);
-  const names = session.createDataFrame([{ name: 'one', k: 1 }, { name: null, k: 2 }], { name: 'VARCHAR', k: 'INTEGER' });
+  const names = session.createDataFrame(
+    [
+      { name: 'one', k: 1 },
+      { name: null, k: 2 },
+    ],
+    { name: 'VARCHAR', k: 'INTEGER' },
+  );
   const frame = t
     .filter('id < 4 AND s <=> s')
     .join(names, { on: 'k', type: 'left' })
@@ -142,11 +157,14 @@ test('steps', async () => {
     "k,1,id,1,x,0,name,o\\'ne,e,7,twice,2",
     'k,2,id,2,x,1,name,,e,7,twice,4',
   ]);
-  expect((await t.groupBy('k').agg(F.count(), F.max(col('x').plus(1))).schema()).map(({ name }) => name)).toEqual([
-    'k',
-    'count(1)',
-    'max((x + 1))',
-  ]);
+  expect(
+    (
+      await t
+        .groupBy('k')
+        .agg(F.count(), F.max(col('x').plus(1)))
+        .schema()
+    ).map(({ name }) => name),
+  ).toEqual(['k', 'count(1)', 'max((x + 1))']);
 });
 
 test('parameters are values', async () => {

@@ -81,8 +81,15 @@ test('a query with words changed at random is planned, or is refused as a mistak
   for (let round = 0; round < Number(process.env.ROUNDS ?? 400); round++) {
     const words = [...random.pick(queries)];
     const places = words.map((_, i) => i);
-    words.splice(random.pick(places), random.pick([0, 1, 1]), ...random.pick([[], [random.pick(words)], [random.pick(random.pick(queries))]]));
-    const error = await planOf(box, words.join(' ')).then(() => undefined, (error) => error);
+    words.splice(
+      random.pick(places),
+      random.pick([0, 1, 1]),
+      ...random.pick([[], [random.pick(words)], [random.pick(random.pick(queries))]]),
+    );
+    const error = await planOf(box, words.join(' ')).then(
+      () => undefined,
+      (error) => error,
+    );
     if (error?.name !== 'QueryError') expect(error, words.join(' ')).toBeUndefined();
   }
 });

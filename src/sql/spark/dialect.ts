@@ -1,6 +1,8 @@
 // Spark 4 with its default settings. `syntax` reads the text and builds relations; `meaning` has the expressions.
 import { QueryError } from '../../common/errors.js';
 import type { Dialect } from '../dialect.js';
+import { typedValue } from './meaning/bind.js';
+import { refuseMaps, sortable } from './meaning/compare.js';
 import { SPARK_MEANING } from './meaning/index.js';
 import { refuseOrdinal } from './syntax/bind/clauses.js';
 import { lookUp } from './syntax/bind/columns.js';
@@ -14,6 +16,11 @@ export const SPARK: Dialect = {
   async bindExpr(ast, clause) {
     refuseOrdinal(ast);
     return SPARK_MEANING.bindExpr(ast, clause);
+  },
+  async sortable(expr, context) {
+    const value = await typedValue(expr, context);
+    refuseMaps(value.type, 'ORDER BY');
+    return sortable(value);
   },
   lookUp,
   selectItems,

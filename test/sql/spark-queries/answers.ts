@@ -2,21 +2,24 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { QueryError } from '../../../src/common/errors.js';
 import { distinctNames } from '../../../src/common/quote.js';
-import { readResult } from '../../../src/job/result.js';
-import { runJob } from '../../../src/job/scheduler.js';
 import { storedTable } from '../../../src/formats/connectors.js';
 import { openContext, scanView } from '../../../src/job/prepare.js';
+import { readResult } from '../../../src/job/result.js';
+import { runJob } from '../../../src/job/scheduler.js';
 import { nodesOf } from '../../../src/plan/nodes.js';
 import { optimize } from '../../../src/plan/optimize.js';
 import { Binder } from '../../../src/sql/binder.js';
 import { SPARK } from '../../../src/sql/spark/dialect.js';
+import { parseSparkType } from '../../../src/sql/spark/syntax/types.js';
 import { Stores } from '../../../src/store/stores.js';
 import { fragmentSql } from '../../../src/worker/fragment-sql.js';
-import { parseSparkType } from '../../../src/sql/spark/syntax/types.js';
 
 const read = (name) => fs.readFileSync(path.resolve('test/sql/spark-queries', name), 'utf8');
 
-export const corpusLines = (name) => read(name).split('\n').filter((line) => line !== '' && !line.startsWith('--'));
+export const corpusLines = (name) =>
+  read(name)
+    .split('\n')
+    .filter((line) => line !== '' && !line.startsWith('--'));
 
 const opened = new Map();
 const views = new Map();
@@ -47,7 +50,13 @@ export function asRecorded({ sql, names, types, rows }) {
 
 /** Binds and optimizes a query in the sandbox's own DuckDB, which takes a third of the time of planning a job. */
 export async function planOf(box, sql) {
-  const binder = new Binder({ ...openContext(new Stores(), box.reader, {}), depth: 'files' }, opened, '2031-01-01', new Map(), SPARK);
+  const binder = new Binder(
+    { ...openContext(new Stores(), box.reader, {}), depth: 'files' },
+    opened,
+    '2031-01-01',
+    new Map(),
+    SPARK,
+  );
   const { plan, fields } = await binder.sql(sql, views);
   return optimize({ plan: binder.withDefinitions(plan), result: fields });
 }
@@ -58,7 +67,8 @@ function inOnePiece({ plan }) {
   const scans = nodes.filter(({ kind }) => kind === 'scan');
   if (nodes.some(({ kind }) => ['ref', 'repartition'].includes(kind)) || scans.some(({ table }) => !views.has(table)))
     return undefined;
-  const sqlOf = ({ columns, table }) => `SELECT ${['1', ...columns.map(({ id, name }) => `"${name}" AS c${id}`)]} FROM ${table}`;
+  const sqlOf = ({ columns, table }) =>
+    `SELECT ${['1', ...columns.map(({ id, name }) => `"${name}" AS c${id}`)]} FROM ${table}`;
   return fragmentSql(plan, new Map(scans.map((scan) => [scan, sqlOf(scan)])));
 }
 
@@ -79,7 +89,11 @@ export async function answerOf(box, sql, settings) {
   const { result } = job?.planned.query ?? planned;
   const rows = [];
   for await (const part of job ? partsOf(box, job) : [piece])
-    rows.push(...(await box.reader.rows(`SELECT [${result.map(({ column }) => `to_json(c${column.id})::VARCHAR`)}] AS cells FROM (${part})`).catch(asInJob)));
+    rows.push(
+      ...(await box.reader
+        .rows(`SELECT [${result.map(({ column }) => `to_json(c${column.id})::VARCHAR`)}] AS cells FROM (${part})`)
+        .catch(asInJob)),
+    );
   return comparable(sql, {
     names: result.map(({ name }) => name),
     types: result.map(({ column }) => column.type),

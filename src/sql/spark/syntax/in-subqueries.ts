@@ -7,9 +7,12 @@ import { callNode, constant } from './nodes.js';
 export type Condition = ExprAst & { isCondition?: boolean };
 
 const isIn = (ast: ExprAst): boolean =>
-  ast.class === 'OPERATOR' ? ast.type === 'OPERATOR_NOT' && ast.children.some(isIn) : ast.class === 'SUBQUERY' && ast.child !== null;
+  ast.class === 'OPERATOR'
+    ? ast.type === 'OPERATOR_NOT' && ast.children.some(isIn)
+    : ast.class === 'SUBQUERY' && ast.child !== null;
 
-const isNull = (ast: ExprAst): boolean => (ast.class === 'CAST' ? isNull(ast.child) : ast.class === 'CONSTANT' && ast.value.is_null);
+const isNull = (ast: ExprAst): boolean =>
+  ast.class === 'CAST' ? isNull(ast.child) : ast.class === 'CONSTANT' && ast.value.is_null;
 
 /**
  * Spark turns `x IN (subquery)` and `x NOT IN (subquery)` into tests for a matching row, after it has moved each NOT down

@@ -83,7 +83,10 @@ const jsonTuple: Generator = async ([json, ...keys], types, clause) => {
   );
   // Of a repeated key Spark takes the last value here, and the first in get_json_object().
   const repeats = sequence('TRY(len(json_keys(', json, ')) > list_unique(json_keys(', json, ')))');
-  const complaint = call('error', text('json_tuple() of an object with a repeated key is not supported; use from_json()'));
+  const complaint = call(
+    'error',
+    text('json_tuple() of an object with a repeated key is not supported; use from_json()'),
+  );
   return { ...made, list: sequence('CASE WHEN ', repeats, ' THEN ', complaint, ' ELSE ', made.list, ' END') };
 };
 

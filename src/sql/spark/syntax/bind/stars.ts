@@ -19,7 +19,9 @@ export async function expandStar(ast: StarAst, fields: readonly Field[], context
   const visible = visibleFields(fields);
   // Also among one table's columns, those of USING come first, and of those the ones that a bare * leaves out.
   const rankOf = ({ merged, column }: Field) =>
-    merged && path.length > 0 ? visible.indexOf(merged) - (merged.column === column ? 0 : visible.length) : visible.length;
+    merged && path.length > 0
+      ? visible.indexOf(merged) - (merged.column === column ? 0 : visible.length)
+      : visible.length;
   const own = fieldsUnder(fields, path).sort((a, b) => rankOf(a) - rankOf(b));
   if (own.length > 0) {
     const dropped = excluded.map((names) => {
