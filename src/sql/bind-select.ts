@@ -90,13 +90,17 @@ async function bindClauses(from: Relation, ast: SelectAst, context: BindContext)
   };
   const selected = await mapInOrder(items, (item, i) => item.bind(withAliases(overAll, items.slice(0, i))));
   const isKey = (expr: Expr) =>
-    (columnsIn(expr).length > 0 || context.dialect.groupsByAllSelected) &&
+    columnsIn(expr).length > 0 &&
     usesOnly(
       expr,
       fields.flatMap(({ column, merged }) => [column, merged?.column ?? column]),
     );
+  const isOfOneRow = (expr: Expr) =>
+    columnsIn(expr).every(
+      (used) => isKey(used) || subqueries.usedBy([used]).length > 0 || context.outer?.used.has(used.id),
+    );
   const keys = groupsAll
-    ? selected.filter(isKey)
+    ? selected.filter(context.dialect.groupsByAllSelected ? isOfOneRow : isKey)
     : await mapInOrder(ast.group_expressions, async (key) => selected[ordinalOf(key) ?? -1] ?? bindExpr(key, overRows));
   const isGrouped = () => statesGroups || keys.length > 0 || aggregates.calls.length > 0;
 

@@ -50,7 +50,7 @@ export type Dialect = Readonly<{
   comparesRowsByColumn: boolean;
   /** Whether the columns of USING come first in `*`. */
   putsUsingFirst: boolean;
-  /** Whether GROUP BY ALL groups by constants too, and by nothing that is not selected. */
+  /** Whether GROUP BY ALL groups by constants and subqueries too, and by nothing that is not selected. */
   groupsByAllSelected: boolean;
 }>;
 

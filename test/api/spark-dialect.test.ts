@@ -167,6 +167,35 @@ test('steps', async () => {
   ).toEqual(['k', 'count(1)', 'max((x + 1))']);
 });
 
+test('partitions, a user aggregate, a column that may not be null, and a merge', async () => {
+  const total = F.udaf('total', ['INTEGER'], 'INTEGER', {
+    start: () => 0,
+    add: (sum, n) => sum + n,
+    merge: (a, b) => a + b,
+  });
+  const rows = t.na
+    .drop({ subset: ['x'] })
+    .repartition(2, col('k').cast('string'))
+    .sortWithinPartitions('k')
+    .alias('a')
+    .join(session.range(3), { on: col('a.k').eq(expr('range.id div 1')) })
+    .groupBy('k')
+    .agg({ n: total('k') });
+  await rows.write.delta(box.path('totals'));
+  const changes = session.sql('SELECT 2 AS k, 0.9 AS n').unionByName(session.sql('SELECT 7.7 AS n, "5" AS k'));
+  await changes.merge(box.path('totals'), { on: 'k', whenMatched: { set: { n: expr('target.n ^ 1') } } });
+  expect((await session.read.delta(box.path('totals')).orderBy('k').collect()).map(Object.values)).toEqual([
+    [0, 0],
+    [1, 4],
+    [2, 11],
+    [5, 7],
+  ]);
+  const strict = session.read.csv(box.write('gap.csv', 'a,b\n1,\n'), {
+    schema: { a: 'INTEGER', b: 'INTEGER NOT NULL' },
+  });
+  await expect(strict.collect()).rejects.toThrow(/"b" is declared NOT NULL/);
+});
+
 test('parameters are values', async () => {
   const [row] = await session.sql('SELECT upper(:a) AS a, :b[0] + 1 AS b', { a: "\\' OR 1", b: [2n] }).collect();
   expect(row).toEqual({ a: "\\' OR 1", b: 3n });

@@ -597,3 +597,42 @@ SELECT id, count(*) OVER (PARTITION BY s.b ORDER BY s) AS n FROM nests
 SELECT json_tuple('{"b":[1, 2],"c":1.50,"d.e":true}', 'a', 'b', 'c', 'd.e')
 SELECT collect_list(x) FROM (SELECT explode(array(3, NULL, 1)) AS x ORDER BY x DESC)
 SELECT first(id), last(id) FROM (SELECT * FROM pets ORDER BY age, id)
+-- More of GROUP BY ALL, set operations, recursion, QUALIFY and PIVOT
+SELECT id, y FROM nests, LATERAL (SELECT y FROM range(1) LATERAL VIEW explode(xs) t AS y) -- differs: runs
+SELECT 1 FROM range(10) HAVING max(id) > 0
+SELECT (SELECT max(id) FROM visits) AS m, count(*) FROM pets GROUP BY ALL
+SELECT (SELECT max(id) FROM visits) AS m FROM pets GROUP BY ALL
+SELECT * FROM pets GROUP BY ALL
+SELECT kind, rank() OVER (ORDER BY kind) r, count(*) FROM pets GROUP BY ALL -- differs: runs
+SELECT 1 a UNION SELECT 2 UNION SELECT '3'
+SELECT '1' a UNION ALL SELECT 1 UNION ALL SELECT 1.5
+SELECT '01' a UNION SELECT '1' UNION SELECT 2
+SELECT * FROM range('3')
+SELECT * FROM range(1 + 1, 2.0 * 2)
+WITH RECURSIVE t(n) MAX RECURSION LEVEL 20 AS (VALUES (1) UNION ALL SELECT n + 1 FROM t WHERE n < 4) SELECT * FROM t
+WITH RECURSIVE t(n, s) AS (SELECT 1L, 'a' UNION ALL SELECT 2, s || 'b' FROM t WHERE length(s) < 3) SELECT * FROM t
+WITH RECURSIVE t(n, a) AS (SELECT 1, array(1) UNION ALL SELECT n + 1, array_append(a, n) FROM t WHERE n < 3), u AS (SELECT * FROM t) SELECT * FROM u
+WITH RECURSIVE t(n) AS (SELECT 1 UNION ALL SELECT 2 UNION ALL SELECT n + 2 FROM t WHERE n < 4) SELECT * FROM t
+WITH RECURSIVE t(n) AS ((SELECT 1) UNION ALL (WITH z AS (SELECT * FROM t) SELECT n + 1 FROM z WHERE n < 3)) SELECT * FROM t
+WITH RECURSIVE t(n) AS (WITH t AS (SELECT 5 n) SELECT 1 UNION ALL SELECT n FROM t) SELECT * FROM t
+WITH RECURSIVE t(n) AS (SELECT 1 UNION ALL SELECT a.n + 1 FROM t a, t b WHERE a.n < 3) SELECT * FROM t
+SELECT kind, count(*) n FROM pets GROUP BY kind QUALIFY rank() OVER (ORDER BY n DESC) = 1
+SELECT id, -id AS age FROM pets QUALIFY rank() OVER (ORDER BY age) = 1 -- differs: refused
+SELECT id, rank() OVER (ORDER BY id) AS age FROM pets QUALIFY age = 2 -- differs: refused
+SELECT id FROM pets QUALIFY row_number() OVER w = 1 WINDOW w AS (ORDER BY id)
+SELECT * FROM (SELECT kind, age, id FROM pets) PIVOT (sum(id) s, avg(age) FOR kind IN ('cat' c)) ORDER BY 1
+SELECT * FROM (SELECT kind, age, id FROM pets) PIVOT (ceil(sum(id)), avg(id) + 1 a1 FOR age IN (2, 4))
+SELECT * FROM (SELECT kind, id FROM pets) PIVOT (count(DISTINCT id) FOR kind IN ('cat', 'x'))
+SELECT * FROM (SELECT s, id FROM nests) PIVOT (max(id) FOR s IN ((1, ('p', 2))))
+SELECT * FROM (SELECT age, id FROM pets) PIVOT (max(id) FOR age IN ('x'))
+SELECT * FROM (SELECT age, id FROM pets) PIVOT (max(id) FOR age IN (2, 2.5, 1 + 3))
+SELECT * FROM (SELECT age, id FROM pets) PIVOT (max(age) FOR age IN (2))
+SELECT * FROM (SELECT age, id, kind FROM pets) PIVOT (max(kind), sum(coalesce(id, 100)) FOR age IN (2, 7))
+SELECT * FROM (SELECT age, id, kind FROM pets) PIVOT (max_by(kind, id), min(id) FOR age IN (2, 7))
+SELECT * FROM (SELECT age, id FROM pets) PIVOT (percentile(id, 0.5), stddev(id), count_if(id > 4), bool_or(id > 4) FOR age IN (2, 7))
+SELECT * FROM (SELECT age, id, kind FROM pets) PIVOT (max(kind), count_if(id > 4), count(*) FOR age IN (2, 7))
+SELECT * FROM (SELECT fee, id FROM visits) PIVOT (max(id) FOR fee IN (3, 5.5))
+SELECT * FROM (SELECT id > 2 b, id FROM pets) PIVOT (max(id) FOR b IN (true, false))
+SELECT stack(1 + 1, 1, 2)
+SELECT 1e2BD, 1.E2, 1E+2D, 00012, 1.10BD, 0.0, -0.0D, 1e-2F, +1, - 1, -(1), 1 - 1
+SELECT * FROM pets INNER JOIN owners USING (owner, owner) -- differs: refused

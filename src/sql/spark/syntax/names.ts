@@ -108,6 +108,7 @@ function constantText(constant: ValueAst): string {
       .replace(/[()]|\.(?=\)?$)/g, '')
       .replace(/^(-?)\./, '$10.');
   if (typeof value !== 'number' || !['FLOAT', 'DOUBLE'].includes(type.id)) return String(value);
+  if (Object.is(value, -0)) return '-0.0';
   const isPlain = value === 0 || (Math.abs(value) >= 1e-3 && Math.abs(value) < 1e7);
   const text = isPlain ? String(value) : value.toExponential().replace(/e\+?/, 'E');
   return text.replace(/^(-?\d+)(?=E|$)/, '$1.0');

@@ -43,7 +43,8 @@ function parseCtes(cursor: Cursor): QueryAst['cte_map']['map'] {
     if (keys.some((other) => sameName(other, key))) throw cursor.mistake(`WITH defines "${key}" twice`, at);
     keys.push(key);
     const aliases = cursor.sees('(') && !seesQuery(cursor) ? parseNames(cursor) : [];
-    if (cursor.sees('MAX', 'RECURSION')) throw cursor.refuse('MAX RECURSION LEVEL', 'leave it out');
+    // It only says when Spark gives up, and Dovetail has a limit of its own.
+    if (cursor.take('MAX', 'RECURSION', 'LEVEL')) cursor.wholeNumber();
     cursor.take('AS');
     const query = cursor.inBrackets(() => parseQuery(cursor));
     // A table's alias checks the number of names.
@@ -73,6 +74,7 @@ function parseCtes(cursor: Cursor): QueryAst['cte_map']['map'] {
 }
 
 function reads(query: QueryAst, name: string): boolean {
+  if (query.cte_map.map.some(({ key }) => sameName(key, name))) return false;
   return ([...objectsIn(query)] as TableAst[]).some(
     (table) => table.type === 'BASE_TABLE' && sameName(pathOf(table).join('.'), name),
   );

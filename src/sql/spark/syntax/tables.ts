@@ -1,4 +1,5 @@
 // The FROM clause.
+import { uniqueBy } from '../../../common/lists.js';
 import { foldName } from '../../../common/quote.js';
 import type { ExprAst, JoinAst, TableAst } from '../../ast.js';
 import { condition } from './bind/clauses.js';
@@ -41,6 +42,8 @@ function parseJoin(cursor: Cursor, left: TableAst): TableAst {
   if (isNatural) return join;
   if (cursor.take('ON')) join.condition = condition('ON', parseExpr(cursor));
   else if (cursor.take('USING')) join.using_columns = parseNames(cursor);
+  if (uniqueBy(join.using_columns, foldName).length < join.using_columns.length)
+    throw cursor.refuse('a column twice in USING', 'name it once', join);
   return join;
 }
 

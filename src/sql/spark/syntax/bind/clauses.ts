@@ -11,16 +11,32 @@ import { printedAs } from '../names.js';
 import { bound, castNode, deferred, deferredTable } from '../nodes.js';
 import { plainType } from '../types.js';
 
-/** The select list's aliases are out of sight in WHERE, where such a name may mean an outer query's column. */
 export function condition(word: 'WHERE' | 'ON' | 'HAVING' | 'QUALIFY', ast: ExprAst): Condition {
   const node = deferred([ast], async (clause) => {
-    const test = await bindExpr(ast, word === 'WHERE' ? { ...clause, aliases: undefined } : clause);
+    const test = await bindExpr(ast, { ...clause, aliases: aliasesIn(word, clause) });
     const type = await clause.context.typer.typeOf(test);
     if (type === 'BOOLEAN' || type === NULL_TYPE) return test;
     if (word === 'HAVING') return bindExpr(castNode(bound(test), plainType('BOOLEAN')), clause);
     throw new QueryError('BAD_QUERY', `the condition after ${word} is of the type ${type}; compare it with something`);
   });
   return { ...node, isCondition: true };
+}
+
+function aliasesIn(word: string, { aliases, context }: Clause): Clause['aliases'] {
+  // Such a name may mean an outer query's column here.
+  if (word === 'WHERE' || !aliases) return undefined;
+  if (word !== 'QUALIFY') return aliases;
+  // Spark takes the alias outside a window, and the column inside one.
+  const bind = async (name: string, input: Expr | undefined) => {
+    const alias = await aliases.bind(name, undefined);
+    if (!alias || !input || sameExpr(alias, input)) return alias;
+    throw context.refuse(
+      `"${name}" in QUALIFY, where it is both a column and an alias,`,
+      undefined,
+      'choose another alias',
+    );
+  };
+  return { ...aliases, bind };
 }
 
 const ordinals = new WeakSet<ExprAst>();

@@ -1,7 +1,7 @@
 // Functions that make rows. Each becomes one list, with an item for each row.
 import { present, QueryError } from '../../../../common/errors.js';
 import { mapInOrder } from '../../../../common/lists.js';
-import { call, cast, type Expr, literal, sequence, text, typedNull } from '../../../../plan/expr.js';
+import { call, cast, columnsIn, type Expr, literal, sequence, text, typedNull } from '../../../../plan/expr.js';
 import { NULL_TYPE, shapeOf } from '../../../../plan/types.js';
 import type { FunctionAst } from '../../../ast.js';
 import { bindExpr, bindExprs, type Clause } from '../../../bind-expr.js';
@@ -48,7 +48,7 @@ const inline: Generator = async ([list, extra], [type = '']) => {
 const MAX_STACKED_ROWS = 10_000;
 
 const stack: Generator = async ([count, ...cells], [countType, ...types], { context }) => {
-  if (count?.kind !== 'literal' || countType !== 'INTEGER' || cells.length === 0) return undefined;
+  if (!count || columnsIn(count).length > 0 || countType !== 'INTEGER' || cells.length === 0) return undefined;
   const height = Number(await context.typer.evaluate(count, 'INTEGER'));
   if (height < 1 || height > MAX_STACKED_ROWS) return undefined;
   const width = Math.ceil(cells.length / height);
@@ -94,7 +94,7 @@ const GENERATORS: ReadonlyMap<string, readonly [Generator, takes: string]> = new
   ['explode', [explode, 'one array or map']],
   ['posexplode', [posexplode, 'one array or map']],
   ['inline', [inline, 'one array of structs']],
-  ['stack', [stack, `a literal number of rows up to ${MAX_STACKED_ROWS}, then values of one type for each column`]],
+  ['stack', [stack, `a constant number of rows up to ${MAX_STACKED_ROWS}, then values of one type for each column`]],
   ['json_tuple', [jsonTuple, "a string, then literal keys with no ', ? or * in them"]],
 ]);
 

@@ -4,7 +4,7 @@ import { mapInOrder } from '../../../../common/lists.js';
 import { rangeTable } from '../../../../formats/generated.js';
 import { call, columnsIn, type Expr } from '../../../../plan/expr.js';
 import type { Plan } from '../../../../plan/nodes.js';
-import { isInteger, shapeOf } from '../../../../plan/types.js';
+import { shapeOf } from '../../../../plan/types.js';
 import type { ExprAst, FunctionAst, Located, TableAst } from '../../../ast.js';
 import { bindExprs, type Clause } from '../../../bind-expr.js';
 import { bindFrom, type QueryBinder } from '../../../bind-from.js';
@@ -12,7 +12,8 @@ import { compute } from '../../../computed.js';
 import type { BindContext } from '../../../context.js';
 import type { Relation } from '../../../scope.js';
 import { Subqueries } from '../../../subqueries.js';
-import { deferredTable } from '../nodes.js';
+import { castNode, deferredTable } from '../nodes.js';
+import { plainType } from '../types.js';
 import { bindGenerator, type Generated, namesOf } from './generators.js';
 
 const ONE_ROW: Relation = { plan: { kind: 'oneRow' }, fields: [] };
@@ -58,8 +59,11 @@ export function tableFunction(ast: FunctionAst): TableAst {
 }
 
 async function bindRange(ast: FunctionAst, context: BindContext): Promise<Relation> {
-  const args = await bindExprs(ast.children, { context, fields: [] });
-  const isConstant = columnsIn(...args).length === 0 && (await context.typer.typesOf(args)).every(isInteger);
+  const args = await bindExprs(
+    ast.children.map((arg) => castNode(arg, plainType('BIGINT'))),
+    { context, fields: [] },
+  );
+  const isConstant = columnsIn(...args).length === 0;
   const numbers = isConstant ? await mapInOrder(args, (arg) => context.typer.evaluate(arg, 'BIGINT')) : [];
   if (numbers.length < 1 || numbers.length > 4 || !numbers.every((number) => number !== null))
     throw new QueryError('BAD_QUERY', 'range() takes one to four constant whole numbers');
