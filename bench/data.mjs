@@ -53,6 +53,20 @@ export function joinTables(scale, isSkewed = false) {
   };
 }
 
+/**
+ * At scale 1, 20M trades in no order and 5M quotes, half of each for one of 1,000 symbols. No two quotes have the same
+ * time. A quote holds until about the next, but one in a million holds for a tenth of all the time.
+ */
+export function marketTables(scale) {
+  const quotes = Math.ceil(5_000_000 * scale);
+  const files = 2 * Math.ceil(scale);
+  const symbol = (stream) => `if(i % 2 = 0, 0, ${draw(1000, stream)}) AS symbol`;
+  const trade = `i AS id, ${symbol(1)}, ${draw(quotes * 20, 2)} AS t`;
+  const length = `if(i % 1000000 = 0, ${quotes * 2}, ${draw(20, 4)})`;
+  const quote = `${symbol(3)}, i * 20 AS since, i * 20 + ${length} AS until, ${draw(10_000, 5)} / 100 AS price`;
+  return { trades: table('trades', quotes * 4, files * 2, trade), quotes: table('quotes', quotes, files, quote) };
+}
+
 /** The generator marks its strings as Arrow views, which Daft refuses, so every engine reads a plain copy. */
 export function plainTpchTables(scale) {
   const tables = Object.entries(tpchTables(scale));

@@ -1,4 +1,12 @@
-import { joinTables, ORDER_SCHEMA, orderText, plainTpchTables, topItemTables, wideText } from './data.mjs';
+import {
+  joinTables,
+  marketTables,
+  ORDER_SCHEMA,
+  orderText,
+  plainTpchTables,
+  topItemTables,
+  wideText,
+} from './data.mjs';
 import { lakeSales, manyFiles, salesByDay } from './lake.mjs';
 import { tpcdsQueries, tpcdsTables, tpchQueries } from './services.mjs';
 
@@ -18,6 +26,18 @@ const numbered = (queries, numbers) =>
     .map(({ number, sql }) => ({ name: `q${number}`, sql: sql.replace(/;\s*$/, '') }));
 const join = { tables: ({ scale }) => joinTables(scale), queries: only(JOIN) };
 const hash = { ...join, flags: ['--join', 'hash'], sparkHint: 'SHUFFLE_HASH(customers)' };
+const market = (title, join, flags = []) => ({
+  title: `20M by 5M ${title}`,
+  tables: ({ scale }) => marketTables(scale),
+  queries: only(`SELECT id, t, price FROM trades ${join}`),
+  flags,
+  peers: ['duckdb'],
+  targets: { duckdb: 3 },
+});
+const AS_OF = 'ASOF JOIN quotes ON t >= since';
+const KEYED_AS_OF = `${AS_OF} AND trades.symbol = quotes.symbol`;
+const RANGE = 'JOIN quotes ON t BETWEEN since AND until';
+const SHUFFLED = ['--broadcast-limit', '0'];
 const text = (extension, isDeclared) => ({
   title: `5M rows of ${extension === 'csv' ? 'CSV' : 'JSON Lines'} to Parquet${isDeclared ? ', with a declared schema' : ''}`,
   tables: ({ scale }) => orderText(extension, scale),
@@ -118,6 +138,12 @@ export const WORKLOADS = {
     baseline: 'hash',
     targets: { own: 1.2 },
   },
+  asof: market('ASOF join, half the rows on one key', KEYED_AS_OF),
+  'asof-bands': market('ASOF join, half the rows on one key, shuffled into bands', KEYED_AS_OF, SHUFFLED),
+  'asof-keyless': market('ASOF join with no key', AS_OF),
+  'asof-keyless-bands': market('ASOF join with no key, shuffled into bands', AS_OF, SHUFFLED),
+  range: market('range join, a few intervals long', RANGE),
+  'range-bands': market('range join, a few intervals long, shuffled into bands', RANGE, SHUFFLED),
   // DuckDB and Spark need downloads to read S3, so DuckDB on the local files stands in as the floor and the answer.
   minio: { ...hash, title: 'Hash shuffle through MinIO', s3: 'direct', peers: ['duckdb'], baseline: 'hash' },
   latency: {

@@ -85,6 +85,12 @@ export class Database {
     this.limits = limits;
   }
 
+  /** Hands freed memory back to the system, which DuckDB does when its limit is set. */
+  async release(): Promise<void> {
+    const { memoryBytes } = this.limits;
+    if (memoryBytes) await this.run(`SET memory_limit = '${Math.floor(memoryBytes)}B'`);
+  }
+
   /** Keeps spill within the disk that is free now. DuckDB itself looks only once, when it first spills. */
   async limitSpill(): Promise<void> {
     const { bavail, bsize } = await fs.statfs(this.folder);
@@ -143,7 +149,9 @@ export class Database {
   async columnNames(statement: string): Promise<string[]> {
     // The optimizer can take gigabytes to move a filter down through projections that each use a column twice.
     await this.run('PRAGMA disable_optimizer');
-    const prepared = await translate(this.connection.prepare(statement)).finally(() => this.run('PRAGMA enable_optimizer'));
+    const prepared = await translate(this.connection.prepare(statement)).finally(() =>
+      this.run('PRAGMA enable_optimizer'),
+    );
     const names = Array.from({ length: prepared.columnCount }, (_, i) => prepared.columnName(i));
     prepared.destroySync();
     return names;

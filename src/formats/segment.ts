@@ -1,20 +1,22 @@
 // A stage's output is one object for each task: its segments, end to end. A segment is a complete Parquet file of
 // rows from one partition, so any range of segments can be fetched and read with no other bytes of the object.
 
+import fs from 'node:fs/promises';
 import path from 'node:path';
 import { present } from '../common/errors.js';
+import { mapInOrder } from '../common/lists.js';
 import { sumOf } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { quoteList, quoteText } from '../common/quote.js';
 import type { Database } from '../duckdb/database.js';
-import { type Column, columnSql } from '../plan/expr.js';
+import { type Column, ColumnMaker, columnSql } from '../plan/expr.js';
 import { containsType, isFloat, shapeOf } from '../plan/types.js';
 import { download } from '../store/download.js';
 import { type ByteRange, ObjectChangedError, ObjectMissingError, type ObjectStore } from '../store/object-store.js';
 import { checksumOf, DamagedShuffleError } from './checksum.js';
 import { noRows, selectList } from './fetched.js';
 import { decodeValue, encodeValue } from './lossless.js';
-import { preparePartitions, rowGroupOptions, SEGMENT_GROUPS } from './write-buffers.js';
+import { isTooWideToPartition, preparePartitions, rowGroupOptions, SEGMENT_GROUPS } from './write-buffers.js';
 
 export type Segment = ByteRange &
   Readonly<{
@@ -94,6 +96,8 @@ export async function writePartitioned(
   folder: string,
   codec: Codec,
 ): Promise<SegmentFile[]> {
+  if (isTooWideToPartition(database, columns, partition.count))
+    return writeOneByOne(database, sql, columns, partition.sql, folder, codec);
   const { needsSort, options } = await preparePartitions(database, columns, partition.count);
   const select = `SELECT ${encoded(columns)}, ${partition.sql} AS part FROM (${sql})${needsSort ? ' ORDER BY part' : ''}`;
   const files = await copy(database, select, folder, [
@@ -102,6 +106,31 @@ export async function writePartitioned(
     'PARTITION_BY part',
   ]);
   return files.sort((a, b) => a.partition - b.partition);
+}
+
+/** Writes all the rows to one file, and then each partition from that. */
+async function writeOneByOne(
+  database: Database,
+  sql: string,
+  columns: readonly Column[],
+  partitionSql: string,
+  folder: string,
+  codec: Codec,
+): Promise<SegmentFile[]> {
+  await fs.mkdir(folder);
+  const part = ColumnMaker.after(columns).make('partition', 'INTEGER');
+  const numbered = `SELECT ${columns.map(columnSql).join(', ')}, ${partitionSql} AS ${columnSql(part)} FROM (${sql})`;
+  const all = await writeSegment(database, numbered, [...columns, part], path.join(folder, 'all'), 'lz4');
+  const filled = await database.rows<{ partition: number }>(
+    `SELECT DISTINCT ${columnSql(part)} AS partition FROM (${decodeSegments([all], [part])}) ORDER BY 1`,
+  );
+  const files = await mapInOrder(filled, async ({ partition }) => {
+    await database.release();
+    const own = `FROM (${decodeSegments([all], [...columns, part])}) WHERE ${columnSql(part)} = ${partition}`;
+    return { ...(await writeSegment(database, own, columns, path.join(folder, String(partition)), codec)), partition };
+  });
+  await fs.rm(all.path);
+  return files;
 }
 
 /** Stores segments as one object. */

@@ -1,21 +1,30 @@
 // DuckDB sizes the buffers of a Parquet write in rows, whatever their width and whatever its memory limit.
-import { clamp, MB } from '../common/numbers.js';
+import { clamp, MB, sumOf } from '../common/numbers.js';
 import type { Database } from '../duckdb/database.js';
 import { rowWidth } from '../plan/estimate.js';
 import type { Column } from '../plan/expr.js';
+import { nominalWidth } from '../plan/types.js';
 
 const CHUNK_ROWS = 2048;
 // DuckDB's defaults, which a worker with room for them keeps.
 const GROUP_ROWS = 122_880;
 const FLUSH_ROWS = 524_288;
 const OPEN_FILES = 100;
-/** What a thread pins for each partition that it has met. */
+/** What a thread pins for each partition that it has met: this much at least, and for wide rows this many chunks. */
 const PARTITION_BYTES = MB;
+const PARTITION_CHUNKS = 6;
+/** Rows count as wide from about 250 numbers on. */
+export const WIDE_CHUNK_BYTES = 4 * MB;
 
 /** A group is held as rows, as pages and compressed, all at once. */
 export const OUTPUT_GROUPS = 4;
 /** A segment's pages must also be read in the tenth of DuckDB's memory that a sort or a hash table leaves free. */
 export const SEGMENT_GROUPS = 16;
+
+/** What DuckDB sets aside for a chunk of these columns, however few rows it has. A value of no fixed size takes 16 bytes. */
+export function chunkBytes(columns: readonly Column[]): number {
+  return CHUNK_ROWS * sumOf(columns, ({ type }) => Math.min(16, nominalWidth(type)));
+}
 
 /** What one thread may hold of rows that it has yet to write. */
 function bufferBytes({ limits: { memoryBytes = Infinity, threads = 1, isLowMemory } }: Database): number {
@@ -38,6 +47,12 @@ export async function rowGroupOptions(
   return isOrdered
     ? [`ROW_GROUP_SIZE ${rowsIn(bytes, columns, GROUP_ROWS)}`]
     : [`ROW_GROUP_SIZE ${GROUP_ROWS}`, `ROW_GROUP_SIZE_BYTES ${bytes}`];
+}
+
+/** Whether rows are so wide that a write cannot hold a chunk of them for each partition, nor sort them instead. */
+export function isTooWideToPartition(database: Database, columns: readonly Column[], partitions: number): boolean {
+  const chunk = chunkBytes(columns);
+  return chunk >= WIDE_CHUNK_BYTES && partitions * PARTITION_CHUNKS * chunk > 2 * bufferBytes(database);
 }
 
 /** Sets DuckDB up for a write into partitions. If they cannot all be open at once, the rows must come sorted by them. */

@@ -8,7 +8,7 @@ import { isOnFolders } from '../formats/hive/prune.js';
 import { type Piece, type Selection, type Table, UNKNOWN_COLUMNS } from '../formats/table.js';
 import { profitsFromBuckets } from '../plan/bucketing.js';
 import { estimate, rowWidth } from '../plan/estimate.js';
-import { type Expr, isVolatile } from '../plan/expr.js';
+import { type Expr, isVolatile, usesOnly } from '../plan/expr.js';
 import {
   columnsOf,
   inputsOf,
@@ -64,7 +64,8 @@ export async function cutScans(
       ? [...new Set(names)].filter((name) => !known.has(name) && name.length <= 128)
       : undefined;
     const [scan, parent] = [{ ...bare, unknownNames, layout: table.layoutOf?.(bare.columns) }, parents.get(bare)];
-    const conditions = parent?.kind === 'filter' ? parent.conditions : [];
+    const conditions =
+      parent?.kind === 'filter' ? parent.conditions.filter((each) => usesOnly(each, bare.columns)) : [];
     const deferred = isWorthDeferring(bare, table, plan, conditions, settings);
     const pieces = deferred
       ? undefined

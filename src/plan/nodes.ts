@@ -59,6 +59,8 @@ export type Scan = Readonly<{
   layout?: object;
   /** Set if each split is one bucket of a bucketed table. */
   buckets?: Readonly<{ keys: readonly Column[]; sorted: boolean }>;
+  /** One more column: a UBIGINT made of where a row is stored, which every attempt at a task gives it alike. */
+  place?: Column;
   /** Conditions learnt while the job runs. Row groups that they rule out are skipped; rows are not filtered. */
   bounds?: readonly Expr[];
 }>;
@@ -268,6 +270,7 @@ export function mayReplicate(type: JoinType, side: Side): boolean {
 export function columnsOf(plan: Plan): readonly Column[] {
   switch (plan.kind) {
     case 'scan':
+      return plan.place ? [...plan.columns, plan.place] : plan.columns;
     case 'mapPartitions':
     case 'recursive':
       return plan.columns;

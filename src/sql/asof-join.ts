@@ -31,19 +31,21 @@ function joinNearest(join: Join, at: Located | undefined, context: BindContext):
     );
   const { op, type } = bound;
   const [ofLeft, conditions] = partition(others, (condition) => usesOnly(condition, columnsOf(join.left)));
-  const times = bySide((side) => ({
-    column: context.columns.make(exprText(bound[side]), type),
-    expr: cast(bound[side], type),
-  }));
-  const leftTime =
-    ofLeft.length > 0 ? syntax(['CASE WHEN ', ' THEN ', ' END'], allOf(ofLeft), times.left.expr) : times.left.expr;
+  const times = bySide((side) => {
+    const own = bound[side];
+    // A left row that fails a condition of its own gets no time, and so no partner.
+    const isGuarded = side === 'left' && ofLeft.length > 0;
+    if (own.kind === 'column' && own.type === type && !isGuarded) return { column: own, plan: join[side] };
+    const column = context.columns.make(exprText(own), type);
+    const expr = isGuarded ? syntax(['CASE WHEN ', ' THEN ', ' END'], allOf(ofLeft), cast(own, type)) : cast(own, type);
+    return { column, plan: extend(join[side], [{ column, expr }]) };
+  });
   const joined: Join = {
     ...join,
+    ...bySide((side) => times[side].plan),
     type: 'left',
-    left: extend(join.left, [{ ...times.left, expr: leftTime }]),
-    right: extend(join.right, [times.right]),
     conditions,
-    asOf: { left: times.left.column, op, right: times.right.column, type },
+    asOf: { ...bySide((side) => times[side].column), op, type },
   };
   if (join.type === 'left') return joined;
   return filter(joined, [operation(join.type === 'anti' ? 'IS NULL' : 'IS NOT NULL', times.right.column)]);

@@ -1,10 +1,29 @@
-// USING SAMPLE and TABLESAMPLE. Each row draws a number that depends on nothing but the seed and the rows themselves.
+// USING SAMPLE and TABLESAMPLE. Each row draws a number, and a sample is the rows that drew low.
 import { randomInt } from 'node:crypto';
 import { QueryError } from '../common/errors.js';
 import { uniqueBy } from '../common/lists.js';
 import { freeColumns } from '../plan/correlation.js';
-import { type Column, call, cast, columnsIn, type Expr, literal, operation, syntax } from '../plan/expr.js';
-import { type AggregateCall, ascending, columnsOf, extend, filter, type Plan, type WindowCall } from '../plan/nodes.js';
+import {
+  type Column,
+  type ColumnMaker,
+  call,
+  cast,
+  columnsIn,
+  type Expr,
+  literal,
+  operation,
+  syntax,
+} from '../plan/expr.js';
+import {
+  type AggregateCall,
+  ascending,
+  columnsOf,
+  extend,
+  filter,
+  type Plan,
+  passThrough,
+  type WindowCall,
+} from '../plan/nodes.js';
 import { isFloat, shapeOf } from '../plan/types.js';
 import type { SampleAst } from './ast.js';
 import type { BindContext } from './context.js';
@@ -44,11 +63,39 @@ export async function bindSample(input: Relation, ast: SampleAst, context: BindC
 }
 
 /**
- * Gives each row a random number, which is the same for the same seed and rows however those are stored, ordered or
- * shared out. Equal rows are counted and their copies numbered, so that each copy draws on its own. Without a seed, one
- * is chosen here and stays in the plan, for every attempt of every task. The rows lose their order.
+ * Gives each row a random number. For a seed, that is the same for the same rows however they are stored, ordered or
+ * shared out. Without one, a seed is chosen here and stays in the plan, for every attempt at every task. The rows may
+ * lose their order.
  */
 export function withDraw(input: Relation, seed: bigint | undefined, { columns }: BindContext): Drawn {
+  const { plan, identity } = (seed === undefined && byPlace(input.plan, columns)) || byValues(input, columns);
+  // DuckDB combines the hashes of several values too weakly for their bits to be independent, so each step is hashed.
+  const start = call('hash', number(seed ?? randomInt(2 ** 47), 'HUGEINT'));
+  const bits = identity.reduce((before, more) => call('hash', call('hash', before, ...more)), start);
+  const draw = columns.make('draw', 'DOUBLE');
+  const expr = call('/', cast(call('>>', bits, literal('11')), 'DOUBLE'), number(2 ** 53, 'DOUBLE'));
+  return { fields: input.fields, hint: input.hint, plan: extend(plan, [{ column: draw, expr }]), draw };
+}
+
+/** The same rows, and lists of columns that together tell any two apart. */
+type Identified = Readonly<{ plan: Plan; identity: readonly (readonly Column[])[] }>;
+
+/** Rows that come straight from a table are known by where they are stored, which takes no shuffle. */
+function byPlace(plan: Plan, columns: ColumnMaker): Identified | undefined {
+  if (plan.kind === 'scan') {
+    const place = plan.place ?? columns.make('place', 'UBIGINT');
+    return { plan: { ...plan, place }, identity: [[place]] };
+  }
+  if (plan.kind !== 'filter' && plan.kind !== 'project') return undefined;
+  const below = byPlace(plan.input, columns);
+  if (!below) return undefined;
+  if (plan.kind === 'filter') return { ...below, plan: { ...plan, input: below.plan } };
+  const outputs = uniqueBy([...plan.outputs, ...passThrough(below.identity.flat())], ({ column }) => column.id);
+  return { ...below, plan: { ...plan, input: below.plan, outputs } };
+}
+
+/** Equal rows are counted and their copies numbered, so that each copy draws on its own. */
+function byValues(input: Relation, columns: ColumnMaker): Identified {
   const named = input.fields.flatMap(({ column, merged }) => [column, merged?.column ?? column]);
   const values = uniqueBy([...named, ...columnsIn(...(input.order ?? []).map(({ expr }) => expr))], ({ id }) => id);
   const marks = values.flatMap((value) => {
@@ -63,12 +110,7 @@ export function withDraw(input: Relation, seed: bigint | undefined, { columns }:
   const batches: Plan = { kind: 'unnest', input: counted, lists: [{ column: batch, expr: starts }], items: 1 };
   const numbers = call('range', batch, call('least', copies.column, call('+', batch, BATCH)));
   const rows: Plan = { kind: 'unnest', input: batches, lists: [{ column: copy, expr: numbers }], items: 2 };
-  // DuckDB combines the hashes of several values too weakly for their bits to be independent, so each step is hashed.
-  const ofSeed = call('hash', number(seed ?? randomInt(2 ** 47), 'HUGEINT'));
-  const bits = call('hash', call('hash', call('hash', call('hash', ofSeed, ...groups)), copy));
-  const draw = columns.make('draw', 'DOUBLE');
-  const expr = call('/', cast(call('>>', bits, literal('11')), 'DOUBLE'), number(2 ** 53, 'DOUBLE'));
-  return { fields: input.fields, hint: input.hint, plan: extend(rows, [{ column: draw, expr }]), draw };
+  return { plan: rows, identity: [groups, [copy]] };
 }
 
 /** What tells apart values that are equal, or hash alike, and yet are not the same: -0.0 and 0.0, or a month and 30 days. */

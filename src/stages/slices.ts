@@ -10,7 +10,8 @@ import { planOfTask, type Task, type TaskInput } from './tasks.js';
 /** One of `of` equal shares of a task that was too much for one invocation. */
 export type Slice = Readonly<{ index: number; of: number }>;
 
-const piecesOf = (parts: readonly Part[]): Part[] => parts.flatMap((part) => readerOf(part).divide?.(part) ?? [part]);
+export const piecesOf = (parts: readonly Part[]): Part[] =>
+  parts.flatMap((part) => readerOf(part).divide?.(part) ?? [part]);
 
 /** How a task can be cut: by its pieces of input, or by a second hash of its keys. A sort, for one, cannot be. */
 export function cutOf(stage: Stage, task: Task): 'pieces' | 'keys' | undefined {

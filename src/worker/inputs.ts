@@ -1,5 +1,6 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { digest } from '../common/digest.js';
 import { InternalError, present, QueryError } from '../common/errors.js';
 import { groupBy, mapInOrder } from '../common/lists.js';
 import { sumOf } from '../common/numbers.js';
@@ -25,6 +26,7 @@ import {
 import { signatureOf } from '../plan/signature.js';
 import { mergeRanges } from '../stages/count.js';
 import { withRanges } from '../stages/join/key-ranges.js';
+import { piecesOf } from '../stages/slices.js';
 import type { Split } from '../stages/splits.js';
 import type { Task, TaskInput } from '../stages/tasks.js';
 import { isOutdated } from '../store/object-store.js';
@@ -99,7 +101,11 @@ async function withMeasuredKeys(plan: Plan, given: ReadonlyMap<Plan, string>, da
 
 async function fetchInput(source: Source, input: TaskInput, fetching: Fetching): Promise<Fetched> {
   if (source.kind === 'scan' && input.kind === 'files')
-    return inBucket(await fetchFiles(source, input.parts, fetching), source, input.bucket);
+    return inBucket(
+      await (source.place ? fetchPlaced : fetchFiles)(source, input.parts, fetching),
+      source,
+      input.bucket,
+    );
   if (source.kind !== 'exchange' || input.kind !== 'segments')
     throw new InternalError(`a ${source.kind} was given ${input.kind}`);
   const stored = renumber(source, source.storedAs);
@@ -120,6 +126,17 @@ async function fetchFiles(scan: Scan, parts: Split, fetching: Fetching): Promise
         `table ${scan.table}: ${error.uri} was changed or removed after the job was planned; run the query again`,
       );
     });
+}
+
+/** Each piece is numbered apart, so that a row's place does not depend on how its task is cut into waves or slices. */
+async function fetchPlaced(scan: Scan, parts: Split, fetching: Fetching): Promise<Fetched> {
+  const place = columnSql(present(scan.place));
+  const pieces = await mapParallel(piecesOf(parts), PARALLEL_INPUTS, async (piece) => {
+    const fetched = await fetchFiles(scan, [piece], await apart(fetching));
+    const number = `hash(${quoteText(digest(JSON.stringify(piece)))}, row_number() OVER ())`;
+    return { ...fetched, sql: `SELECT *, ${number} AS ${place} FROM (${fetched.sql})` };
+  });
+  return together(pieces, columnsOf(scan));
 }
 
 /** DuckDB seldom says which file a damaged page is in, so after a failure each is decoded alone. */

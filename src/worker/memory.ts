@@ -2,8 +2,9 @@
 import { messageOf, QueryError, systemCode } from '../common/errors.js';
 import { clamp, formatBytes, GB, MB, sumOf } from '../common/numbers.js';
 import { type DatabaseLimits, DuckError } from '../duckdb/database.js';
+import { chunkBytes, WIDE_CHUNK_BYTES } from '../formats/write-buffers.js';
 import { rowWidth } from '../plan/estimate.js';
-import { columnsOf, mapInputs, type Plan, type Source, sourcesOf } from '../plan/nodes.js';
+import { columnsOf, inputsOf, mapInputs, nodesOf, type Plan, type Source, sourcesOf } from '../plan/nodes.js';
 
 /** Node, DuckDB's code and the transfer buffers, none of which DuckDB's own limit counts. */
 const OVERHEAD_BYTES = 200 * MB;
@@ -12,6 +13,8 @@ const THREAD_BYTES = 128 * MB;
 /** Far past its limit, DuckDB's hash join outgrows the process before it gives up. */
 const MAX_HASHED = 4;
 const LOW_MEMORY_SHARE = 0.8;
+/** How many chunks of wide rows a thread fills, and how many a write sets aside unfilled. */
+const [THREAD_CHUNKS, WRITER_CHUNKS] = [8, 2];
 
 export type TaskLimits = Required<DatabaseLimits>;
 
@@ -39,6 +42,23 @@ export function limitsToTry(memoryBytes: number, cores: number, isLowMemory: boo
     { memoryBytes, threads: clamp(Math.floor(memoryBytes / THREAD_BYTES), 1, cores), isLowMemory: false },
     lowMemory,
   ];
+}
+
+/**
+ * The limits for a fragment of very wide rows. Each operator of each thread sets a chunk aside, which for 2,000 numbers
+ * is 32 MB. One that passes columns on never writes to its own, so that counts against DuckDB's limit but takes no room.
+ */
+export function widened(limits: TaskLimits, fragment: Plan): TaskLimits {
+  const chunks = nodesOf(fragment)
+    .map((node) => ({ node, bytes: chunkBytes(columnsOf(node)) }))
+    .filter(({ bytes }) => bytes >= WIDE_CHUNK_BYTES);
+  if (chunks.length === 0) return limits;
+  const widest = Math.max(...chunks.map(({ bytes }) => bytes));
+  const threads = clamp(Math.floor(limits.memoryBytes / (THREAD_BYTES + THREAD_CHUNKS * widest)), 1, limits.threads);
+  const untouched =
+    sumOf(chunks, ({ node, bytes }) => (inputsOf(node).length > 0 ? bytes : 0)) + WRITER_CHUNKS * widest;
+  // Some nodes become several operators, so a task that has run out is allowed twice as many.
+  return { ...limits, threads, memoryBytes: limits.memoryBytes + untouched * (limits.isLowMemory ? 2 : threads) };
 }
 
 /**

@@ -18,7 +18,7 @@ import type { CountingStore } from '../store/stores.js';
 import { isS3 } from '../store/uri.js';
 import { compute, settingsSql } from './compute.js';
 import { fetchInputs } from './inputs.js';
-import { explainShortage, limitsToTry, shortageOf, type TaskLimits } from './memory.js';
+import { explainShortage, limitsToTry, shortageOf, type TaskLimits, widened } from './memory.js';
 import { storeFiles, type Writing } from './outputs.js';
 import { UserFunctions } from './user/functions.js';
 import type { Workspace } from './workspace.js';
@@ -59,7 +59,7 @@ export class Worker {
     const overlaps = machine.memoryBytes >= MIN_OVERLAP_MEMORY && !event.slice && mayOverlap(attempt);
     const runOnce = (limits: TaskLimits, holdsRows = false) =>
       workspace.enter(paths.records, stage.id, async (folder) => {
-        await database.limit(limits);
+        await database.limit(widened(limits, planOfTask(stage.fragment, task)));
         await database.run(settingsSql(stage));
         const waves = overlaps && !limits.isLowMemory ? wavesOf(stage, task, tasks, settings) : [task];
         const writing = {

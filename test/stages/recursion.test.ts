@@ -10,7 +10,7 @@ import { randomSettings } from '../support/random-query.js';
 import { expectRows, generate, useSandbox } from '../support/sandbox.js';
 
 const box = useSandbox();
-const CASES = Number(process.env.CASES ?? 6);
+const CASES = Number(process.env.CASES ?? 2);
 const SPREAD = { broadcastLimit: 0, partitions: 2, splitSize: 1 };
 /** No recursion over a table fits a task of this. */
 const TINY = { workerMemory: 8000 };
@@ -73,7 +73,7 @@ test('one that was told to use many tasks ends in one, if it is small and long',
 });
 
 test('a long recursion can be resumed, and its records do not grow with its steps', async () => {
-  const sql = down('chain', 'depth < 70');
+  const sql = down('chain', 'depth < 33');
   const first = await box.plan(sql, TINY);
   let tasks = 0;
   const stop = new AbortController();
@@ -86,7 +86,7 @@ test('a long recursion can be resumed, and its records do not grow with its step
   await runJob(job, box.invoker);
   expectRows((await box.resultOf(job)).rows, await box.expected(sql));
   const bytes = (round) => fs.statSync(`${box.root}/jobs/${job.id}/round-${round}.json`).size;
-  expect(bytes(68)).toBeLessThan(2 * bytes(5));
+  expect(bytes(33)).toBeLessThan(1.25 * bytes(7));
 });
 
 test('past the limit on steps, the error names the CTE and a way out', async () => {

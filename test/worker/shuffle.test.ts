@@ -1,6 +1,10 @@
 import { beforeAll, expect, test } from 'vitest';
 import { decodeSegments, writeSegment } from '../../src/formats/segment.js';
-import { generate, useSandbox } from '../support/sandbox.js';
+import { runJob } from '../../src/job/scheduler.js';
+import { Stores } from '../../src/store/stores.js';
+import { Worker } from '../../src/worker/run-task.js';
+import { Workspace } from '../../src/worker/workspace.js';
+import { expectRows, generate, useSandbox } from '../support/sandbox.js';
 
 const box = useSandbox();
 
@@ -101,4 +105,15 @@ test.each([
   const { rows, stats } = await box.compare(sql, { join: 'hash', partitions: 7, splitSize: 1 });
   expect(rows.length).toBeGreaterThan(0);
   expect(stats.stages.at(-1).joins).toEqual(['hash']);
+});
+
+test('a join of very wide rows is shuffled by a small worker', async () => {
+  const columns = Array.from({ length: 600 }, (_, c) => (c % 2 ? `'v' || i * ${c} AS c${c}` : `i / ${c + 1} AS c${c}`));
+  await box.table('wide', `SELECT i AS k, ${columns.join(', ')} FROM range(40) t(i)`);
+  const workspace = await Workspace.open({ folder: box.path('small'), memoryBytes: 300e6, threads: 2 });
+  const worker = new Worker(new Stores(), workspace);
+  const sql = 'FROM wide JOIN range(10) t(j) ON k % 10 = j';
+  const job = await box.plan(sql, { join: 'hash', partitions: 2, bloom: 'on' });
+  await runJob(job, { concurrency: 1, invoke: (_, event) => worker.run(event) }).finally(() => workspace.close());
+  expectRows((await box.resultOf(job)).rows, await box.expected(sql));
 });

@@ -33,8 +33,8 @@ export type DataFile = FileBounds & Readonly<{ file: ObjectInfo; values: Values;
 /** The row groups of a data file that start in a range of its bytes. */
 export type LakePart = DataFile & Readonly<{ format: 'lake'; from: number; to: number }>;
 
-/** Rows of which the log tells all that the scan needs. */
-export type CountedPart = Readonly<{ format: 'counted'; rows: number; values: Values }>;
+/** Rows of which the log tells all that the scan needs. `index` tells parts apart that are otherwise equal. */
+export type CountedPart = Readonly<{ format: 'counted'; rows: number; values: Values; index?: number }>;
 
 /** The same part, with each of its files replaced. Its range still counts in the size that the log gave. */
 export function withFiles(part: LakePart, replace: (file: ObjectInfo) => ObjectInfo): LakePart {

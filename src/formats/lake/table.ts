@@ -220,7 +220,7 @@ function countedPieces(files: readonly DataFile[], wanted: readonly LakeField[])
     const [total, values] = [sumOf(alike, liveRows), valuesOf(present(alike[0]))];
     return indexes(Math.ceil(total / MAX_COUNTED_ROWS)).map((i): Piece => {
       const rows = Math.min(MAX_COUNTED_ROWS, total - i * MAX_COUNTED_ROWS);
-      return { part: { format: 'counted', rows, values }, rows, bytes: 0, fetched: 0 };
+      return { part: { format: 'counted', rows, values, index: i }, rows, bytes: 0, fetched: 0 };
     });
   });
 }

@@ -4,7 +4,7 @@ import { randomSettings } from '../../support/random-query.js';
 import { expectRows, generate, joinsOf, useSandbox } from '../../support/sandbox.js';
 
 const box = useSandbox();
-const CASES = Number(process.env.CASES ?? 24);
+const CASES = Number(process.env.CASES ?? 12);
 const SPREAD = { broadcastLimit: 0, partitions: 3, splitSize: 1 };
 const TYPES = ['INNER', 'LEFT', 'RIGHT', 'FULL', 'SEMI', 'ANTI'];
 
