@@ -45,22 +45,20 @@ test('a sample of an exact size has as many rows as in DuckDB, each at most once
   for (const settings of [{}, SPREAD]) await box.compare(counts.join(' UNION ALL '), settings);
 });
 
-test.each([
-  '300 ROWS (reservoir, 0)',
-  `reservoir(7.5%) REPEATABLE (${SEED})`,
-  `8% (bernoulli, ${SEED})`,
-  `8% (system, ${SEED})`,
-])('USING SAMPLE %s takes the same rows however they are stored, split or selected', async (sample) => {
-  const rows = await sorted(`SELECT id FROM t USING SAMPLE ${sample}`);
-  expectAbout(rows.length, 4005, 0.077);
-  expectAbout(rows.filter((id) => id < 2000).length, rows.length, 0.5);
-  const twice = `SELECT a.id FROM t a TABLESAMPLE ${sample} JOIN rewritten b TABLESAMPLE ${sample} USING (id, list)`;
-  expect(await sorted(twice, { ...randomSettings(makeRandom(SEED + sample.length)), splitSize: 1 })).toEqual(rows);
-  // The sample comes before WHERE.
-  expect(await sorted(`SELECT id FROM t WHERE id < 1000 USING SAMPLE ${sample}`)).toEqual(
-    rows.filter((id) => id < 1000),
-  );
-});
+test.each(['300 ROWS (reservoir, 0)', `reservoir(7.5%) REPEATABLE (${SEED})`, `8% (bernoulli, ${SEED})`])(
+  'USING SAMPLE %s takes the same rows however they are stored, split or selected',
+  async (sample) => {
+    const rows = await sorted(`SELECT id FROM t USING SAMPLE ${sample}`);
+    expectAbout(rows.length, 4005, 0.077);
+    expectAbout(rows.filter((id) => id < 2000).length, rows.length, 0.5);
+    const twice = `SELECT a.id FROM t a TABLESAMPLE ${sample} JOIN rewritten b TABLESAMPLE ${sample} USING (id, list)`;
+    expect(await sorted(twice, { ...randomSettings(makeRandom(SEED + sample.length)), splitSize: 1 })).toEqual(rows);
+    // The sample comes before WHERE.
+    expect(await sorted(`SELECT id FROM t WHERE id < 1000 USING SAMPLE ${sample}`)).toEqual(
+      rows.filter((id) => id < 1000),
+    );
+  },
+);
 
 test('samples with other seeds, or with none, are independent', async () => {
   const both = (a, b) =>

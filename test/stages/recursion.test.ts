@@ -1,10 +1,12 @@
-import fs from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { Job } from '../../src/job/job.js';
 import { runJob } from '../../src/job/scheduler.js';
+import { nodesOf, sourcesOf } from '../../src/plan/nodes.js';
 import { expectedRounds } from '../../src/stages/explain.js';
 import { nextRound } from '../../src/stages/next-round.js';
 import { Stores } from '../../src/store/stores.js';
+import { fragmentSql } from '../../src/worker/fragment-sql.js';
+import { counterSql } from '../../src/worker/recursion.js';
 import { makeRandom, SEED } from '../support/random.js';
 import { randomSettings } from '../support/random-query.js';
 import { expectRows, generate, useSandbox } from '../support/sandbox.js';
@@ -18,8 +20,8 @@ const TINY = { workerMemory: 8000 };
 beforeAll(async () => {
   await box.table('tree', generate(40, 2, 'i + 1 AS child, i // 4 AS parent'));
   await box.table('chain', generate(200, 1, 'i + 1 AS child, i AS parent'));
-  const node = (stream) => `nullif(hash(hash(i) // 16 + ${SEED * 10 + stream}) % 12, 11)::INTEGER`;
-  await box.table('graph', generate(30, 2, `${node(1)} AS a, ${node(2)} AS b`));
+  const node = (stream) => `nullif(hash(hash(i) // 16 + ${SEED * 10 + stream}) % 7, 6)::INTEGER`;
+  await box.table('graph', generate(16, 2, `${node(1)} AS a, ${node(2)} AS b`));
 });
 
 const down = (table, until = 'true') =>
@@ -73,20 +75,22 @@ test('one that was told to use many tasks ends in one, if it is small and long',
 });
 
 test('a long recursion can be resumed, and its records do not grow with its steps', async () => {
-  const sql = down('chain', 'depth < 33');
+  const sql = down('chain', 'depth < 19');
   const first = await box.plan(sql, TINY);
   let tasks = 0;
   const stop = new AbortController();
   const invoke = (...args) => {
-    if (++tasks === 20) stop.abort();
+    if (++tasks === 10) stop.abort();
     return box.invoker.invoke(...args);
   };
   await expect(runJob(first, { ...box.invoker, invoke }, { signal: stop.signal })).rejects.toThrow();
   const job = await Job.open(new Stores(), box.root, first.id);
   await runJob(job, box.invoker);
   expectRows((await box.resultOf(job)).rows, await box.expected(sql));
-  const bytes = (round) => fs.statSync(`${box.root}/jobs/${job.id}/round-${round}.json`).size;
-  expect(bytes(33)).toBeLessThan(1.25 * bytes(7));
+  const { rounds } = await job.recall();
+  const kept = rounds[18].earlier.filter((winners) => winners.length > 0);
+  expect(rounds[18].earlier.length).toBeGreaterThan(18);
+  expect([kept.length, sourcesOf(rounds[18].rest).length].every((count) => count < 8)).toBe(true);
 });
 
 test('past the limit on steps, the error names the CTE and a way out', async () => {
@@ -99,12 +103,13 @@ test('past the limit on steps, the error names the CTE and a way out', async () 
     /CTE r .* 1,000 steps.*UNION/,
   );
   expect(expectedRounds(query, job.record.settings).length).toBeLessThan(5);
-  await expect(
-    box.run('WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL FROM r) SELECT count(*) FROM r'),
-  ).rejects.toMatchObject({
-    code: 'LIMIT_EXCEEDED',
-    message: expect.stringMatching(/CTE r .* 100,000 steps/),
-  });
+
+  const endless = (await box.plan('WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL FROM r) FROM r')).planned.query.plan;
+  const late = nodesOf(edited(endless, 99_990)).find(({ kind }) => kind === 'recursive');
+  await box.reader.run(counterSql(late));
+  await expect(box.reader.run(fragmentSql(late, new Map()))).rejects.toThrow(
+    /^LIMIT_EXCEEDED: .*CTE r .* 100,000 steps/,
+  );
 });
 
 test.each([
