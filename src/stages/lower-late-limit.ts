@@ -6,7 +6,7 @@ import { afterInput, endStage, type Lowered, type Lowering } from './fragment.js
 export function lowerLateLimit(limit: LateLimit, lowering: Lowering): Lowered {
   const { input } = limit;
   if (input.kind === 'exchange' && input.partitioning.kind === 'plain' && input.partitioning.purpose === 'limit')
-    return input.isCounted ? lowering.lower(settled(limit, input)) : { kind: 'blocked', stages: [], rest: limit };
+    return lowering.lower(settled(limit, input));
   const measure = [limit.count, limit.offset].map((expr) => ({ expr, type: expr.type }));
   return afterInput(limit, lowering, ({ plan }) =>
     endStage(plan, { kind: 'plain', purpose: 'limit', measure }, lowering, (stored) => ({ ...limit, input: stored })),

@@ -34,6 +34,7 @@ test.each([
   'WITH RECURSIVE r(n) AS (SELECT 1 WHERE false UNION SELECT count(*) FROM r, tree HAVING count(*) = 0) FROM r',
   'WITH RECURSIVE r(n) AS (SELECT 1 FROM tree UNION SELECT a.n + b.n FROM r a, r b WHERE a.n < 4) FROM r',
   'WITH RECURSIVE r(n) AS (SELECT parent FROM tree UNION SELECT 99) FROM r',
+  'WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL (SELECT n + 1 FROM r WHERE n < 2 LIMIT (SELECT max(n) FROM r))) FROM r',
   `WITH RECURSIVE e AS (FROM tree WHERE child < 30), r(n) AS (SELECT min(parent) FROM e UNION ALL
     (WITH x AS (SELECT child FROM r JOIN e ON parent = n) SELECT child FROM x WHERE child <= (SELECT avg(child) FROM x))) FROM r`,
   `WITH RECURSIVE r(n, path) AS (SELECT 0::BIGINT, [0::BIGINT] UNION ALL
