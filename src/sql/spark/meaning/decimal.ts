@@ -1,5 +1,6 @@
 // Spark's decimal arithmetic. DuckDB divides decimals as doubles and never gives up scale, so both are done on integers.
 import { type Expr, literal } from '../../../plan/expr.js';
+import { isDecimal } from '../../../plan/types.js';
 import { sql } from './template.js';
 import { type Digits, decimalType, digitsOf, MAX_PRECISION } from './types.js';
 import { as, share, typed, type Value } from './value.js';
@@ -19,13 +20,22 @@ const typeOf = ({ precision, scale }: Digits) => decimalType(precision, scale);
 const wholeDigits = ({ precision, scale }: Digits) => precision - scale;
 export const powerOfTen = (exponent: number): string => `CAST(1${'0'.repeat(exponent)} AS HUGEINT)`;
 
-/** The digits of a decimal, as a HUGEINT. */
+/** A double holds this many digits with room to spare. */
+const SAFE_DOUBLE_DIGITS = 14;
+
+/** The digits of a decimal, as a HUGEINT. DuckDB divides 128 bits slowly, so small values go by a double. */
 export function unscaled(value: Value): Value {
   const { precision, scale } = digitsOf(value.type);
-  if (scale === 0) return as('HUGEINT', value);
-  if (precision + scale > MAX_PRECISION) return as('HUGEINT', sql("replace(CAST($1 AS VARCHAR), '.', '')", value));
-  const wide = decimalType(precision + scale, scale);
-  return as('HUGEINT', sql(`CAST($1 AS ${wide}) * CAST(1${'0'.repeat(scale)} AS ${decimalType(scale + 1, 0)})`, value));
+  if (scale === 0 && !isDecimal(value.type)) return as('HUGEINT', value);
+  if (precision + scale <= MAX_NARROW_PRECISION) {
+    const shift = `CAST(1${'0'.repeat(scale)} AS ${decimalType(scale + 1, 0)})`;
+    return as('HUGEINT', sql(`CAST($1 AS ${decimalType(MAX_NARROW_PRECISION, scale)}) * ${shift}`, value));
+  }
+  const any = "CAST(replace(CAST($1 AS VARCHAR), '.', '') AS HUGEINT)";
+  if (scale >= SAFE_DOUBLE_DIGITS) return typed('HUGEINT', sql(any, value));
+  const small = `CAST(CAST($1 AS DOUBLE) * 1e${scale} AS BIGINT)`;
+  const isSmall = `abs(CAST($1 AS DOUBLE)) < 1e${SAFE_DOUBLE_DIGITS - scale}`;
+  return typed('HUGEINT', sql(`CASE WHEN ${isSmall} THEN ${small} ELSE ${any} END`, value));
 }
 
 /** The decimal with these digits. */
@@ -36,10 +46,13 @@ export function scaled(digits: Value | Expr, type: string): Value {
   return as(type, sql(`CAST($1 AS DECIMAL(38,0)) * ${unit}`, digits));
 }
 
-/** A quotient of integers, with a half rounded away from zero. */
+/** A quotient of HUGEINTs, with a half rounded away from zero. Those that fit are divided in 64 bits, for speed. */
 export function roundedQuotient(dividend: Value | Expr, divisor: Value | Expr): Expr {
+  const quotient = (a: string, b: string) => `(${a} + sign(${a}) * (abs(${b}) >> 1)) // ${b}`;
+  const fits = (each: string) => `abs(${each}) < ${2n ** 62n}`;
   return sql(
-    '$1 // $2 + CASE WHEN abs($1 % $2) >= abs($2) - abs($1 % $2) THEN sign($1) * sign($2) ELSE 0 END',
+    `CASE WHEN ${fits('$1')} AND ${fits('$2')} THEN ${quotient('CAST($1 AS BIGINT)', 'CAST($2 AS BIGINT)')}
+      ELSE ${quotient('$1', '$2')} END`,
     dividend,
     divisor,
   );
@@ -97,7 +110,10 @@ export function multiplyDecimals(a: Value, b: Value): Value {
       right,
     );
     const rounded = roundedQuotient(low, literal(powerOfTen(dropped - half)));
-    return sql(`$1 // ${base} * ($2 // ${base}) * ${powerOfTen(2 * half - dropped)} + $3`, left, right, rounded);
+    const high = `$1 // ${base} * ($2 // ${base}) * ${powerOfTen(2 * half - dropped)}`;
+    const direct = roundedQuotient(sql('$1 * $2', left, right), literal(powerOfTen(dropped)));
+    const fits = 'abs(CAST($1 AS DOUBLE) * CAST($2 AS DOUBLE)) < 1e38';
+    return sql(`CASE WHEN ${fits} THEN $4 ELSE ${high} + $3 END`, left, right, rounded, direct);
   });
   return scaled(product, typeOf(result));
 }
@@ -111,11 +127,14 @@ export function divideDecimals(a: Value, b: Value, wanted?: Digits): Value {
   const shift =
     powerOfTen(Math.min(places, MAX_PRECISION)) +
     (places > MAX_PRECISION ? ` * ${powerOfTen(places - MAX_PRECISION)}` : '');
-  const quotient = share([unscaled(a), unscaled(b)], (left, right) =>
-    x.precision + places <= MAX_PRECISION
-      ? roundedQuotient(sql(`$1 * ${shift}`, left), right)
-      : sql(`$1 // $2 * ${shift} + $3`, left, right, roundedQuotient(sql(`$1 % $2 * ${shift}`, left, right), right)),
-  );
+  const quotient = share([unscaled(a), unscaled(b)], (left, right) => {
+    const direct = roundedQuotient(sql(`$1 * ${shift}`, left), right);
+    if (x.precision + places <= MAX_PRECISION) return direct;
+    // The whole quotient is taken first, so that only the remainder grows.
+    const rest = roundedQuotient(sql(`$1 % $2 * ${shift}`, left, right), right);
+    const fits = `abs(CAST($1 AS DOUBLE)) < 1e${MAX_PRECISION - places}`;
+    return sql(`CASE WHEN ${fits} THEN $4 ELSE $1 // $2 * ${shift} + $3 END`, left, right, rest, direct);
+  });
   return scaled(quotient, typeOf(result));
 }
 
