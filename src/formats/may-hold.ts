@@ -1,6 +1,7 @@
 // Tests a condition on the statistics of some rows. For a column `c7`, the SQL uses `c7_min`, `c7_max` and `c7_nulls`,
 // and also `row_count`. Any of them may be null.
 import {
+  argsOf,
   type Column,
   columnSql,
   columnsIn,
@@ -66,13 +67,16 @@ export function mayHold(condition: Expr, known: ReadonlySet<number>): string | u
 
 const isMoment = (type: string) => /^(DATE|TIMESTAMP[ \w]*)$/.test(type);
 
+const isYear = (expr: Expr | undefined) => expr?.kind === 'call' && expr.name === 'year';
+
 /** The column that an expression is, or that it never falls with, as the date of a timestamp never does. */
 function risingWith(expr: Expr): Column | undefined {
   if (expr.kind === 'column') return expr;
   const isTruncation = expr.kind === 'call' && expr.name === 'date_trunc' && expr.args[0]?.kind === 'literal';
-  const isYear = expr.kind === 'call' && expr.name === 'year';
-  const inner = isTruncation || isYear || (expr.kind === 'cast' && isMoment(expr.type)) ? expr.args.at(-1) : undefined;
-  return inner?.kind === 'column' && isMoment(inner.type) ? inner : undefined;
+  const isCast = expr.kind === 'cast' && (isMoment(expr.type) || (expr.type === 'INTEGER' && isYear(expr.args[0])));
+  const inner = isTruncation || isYear(expr) || isCast ? argsOf(expr).at(-1) : undefined;
+  const column = inner && risingWith(inner);
+  return column && isMoment(column.type) ? column : undefined;
 }
 
 function combine(tests: readonly (string | undefined)[], op: 'AND' | 'OR'): string | undefined {

@@ -105,6 +105,8 @@ function failsItself(expr: Expr): boolean {
     case 'literal':
       return false;
     case 'cast':
+      // Lengths and the parts of a date are small.
+      if (expr.type === 'INTEGER' && args[0]?.kind === 'call' && TOTAL.BIGINT.has(args[0].name)) return false;
       return !args.every((arg) => alwaysCasts(evidentType(arg), expr.type));
     case 'operation':
       return /^(AND|OR|NOT)$/.test(expr.op) ? args.some((arg) => evidentType(arg) === 'VARCHAR') : mayCastText(args);

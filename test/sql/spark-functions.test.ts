@@ -1,7 +1,9 @@
 // Expressions under the Spark dialect, against what Spark itself answered.
 import fs from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { mayHold } from '../../src/formats/may-hold.js';
 import { exprSql, exprText } from '../../src/plan/expr.js';
+import { mayFail } from '../../src/plan/failure.js';
 import { FUNCTION_NAMES } from '../../src/sql/spark/meaning/functions/index.js';
 import { useSandbox } from '../support/sandbox.js';
 import { Judge } from './spark-functions/judge.ts';
@@ -107,3 +109,12 @@ test("aggregates and windows give Spark's answers across a shuffle", async () =>
     expect(byCase((_, i) => rows.map((row) => row[i]))).toEqual(byCase((each) => answers[each].slice(1)));
   }
 }, 60_000);
+
+test("a condition on a timestamp's year or date still rules out rows by their statistics", async () => {
+  const known = new Set(judge.fields.map(({ column }) => column.id));
+  for (const sql of ['year(ts) = 2024', "to_date(ts) > '2024-03-04'", "date_trunc('month', dt) <= '2024-03-01'"]) {
+    const { expr } = (await judge.bind({ sql })).value;
+    expect([mayHold(expr, known), mayFail(expr)], sql).toEqual([expect.stringMatching(/_m(in|ax)/), false]);
+  }
+  expect(mayHold((await judge.bind({ sql: 'month(ts) = 3' })).value.expr, known)).toBeUndefined();
+});

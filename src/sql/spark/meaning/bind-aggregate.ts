@@ -1,7 +1,8 @@
 // One entry of the table serves as an aggregate and as a window function. Each asks for DuckDB's calls through `Rows`.
 import { QueryError } from '../../../common/errors.js';
 import { mapInOrder } from '../../../common/lists.js';
-import { allOf, columnsIn, type Expr } from '../../../plan/expr.js';
+import { allOf, columnsIn, type Expr, sequence, someExpr } from '../../../plan/expr.js';
+import { mayFail } from '../../../plan/failure.js';
 import { SHAPE_FOLDS } from '../../../plan/moments.js';
 import type { ExprAst, FunctionAst, OrderAst, WindowAst } from '../../ast.js';
 import type { Clause } from '../../bind-expr.js';
@@ -9,7 +10,7 @@ import { conditionOf } from './functions/conditionals.js';
 import { AGGREGATES } from './functions/index.js';
 import type { Aggregate, Request, Rows } from './rows.js';
 import { resolve, resultOf, type Site } from './signature.js';
-import { exprOf, type Value } from './value.js';
+import { exprOf, isVariable, type Value } from './value.js';
 
 const bound = (value: Value | Expr): ExprAst => ({
   class: 'DEFERRED',
@@ -52,13 +53,20 @@ async function bindEntry(
   const { form, args } = await resolve(forms, await mapInOrder(isStar ? [] : written.children, site.bind), site);
   const filters = written.filter ? [conditionOf(await site.bind(written.filter), 'FILTER')] : [];
   const within = await mapInOrder(written.orders, async (key) => ({ key, value: await site.bind(key.expression) }));
+  if ([...args.map(exprOf), ...filters].some((arg) => someExpr(arg, isVariable)))
+    throw new QueryError('BAD_QUERY', `${site.name}() cannot take a lambda's parameter; use aggregate()`);
+  // DuckDB computes an argument for the rows that FILTER drops too.
+  const guarded = (value: Value | Expr) =>
+    filters.length > 0 && mayFail(exprOf(value))
+      ? sequence('CASE WHEN ', allOf(filters), ' THEN ', exprOf(value), ' END')
+      : value;
   const call = (name: string, values: readonly (Value | Expr)[], options: Request = {}) => {
     const conditions = [...filters, ...(options.filter ? [options.filter] : [])];
     const orders = options.isOrdered ? within.map(({ key, value }) => ({ ...key, expression: bound(value) })) : [];
     const filter = conditions.length > 0 ? bound(allOf(conditions)) : null;
     const distinct = options.distinct ?? written.distinct;
     return request(
-      { function_name: name, children: values.map(bound), filter, orders, distinct },
+      { function_name: name, children: values.map(guarded).map(bound), filter, orders, distinct },
       values.map(exprOf),
       options.ignoresNulls ?? false,
     );

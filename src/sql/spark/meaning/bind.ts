@@ -15,7 +15,7 @@ import { castTo, castToLocalTimestamp } from './cast.js';
 import { comparable, compare } from './compare.js';
 import { field, subscript } from './extract.js';
 import { caseOf, coalesceOf, conditionOf } from './functions/conditionals.js';
-import { AGGREGATES, FUNCTION_NAMES, SCALARS } from './functions/index.js';
+import { AGGREGATES, FUNCTION_NAMES, INSTEAD, SCALARS } from './functions/index.js';
 import { resolve, type Site } from './signature.js';
 import { sql } from './template.js';
 import { isAtomic, isIntegral, isInterval, sparkType } from './types.js';
@@ -76,7 +76,7 @@ async function bindNode(ast: ExprAst, outer: Scope): Promise<Value | Expr | unde
       const result = isLocal
         ? castToLocalTimestamp(value, ast.try_cast)
         : castTo(value, sparkType(typeSql(type)), ast.try_cast);
-      return fold({ ...result, isLiteral: false }, clause.context);
+      return fold(computed(result), clause.context);
     }
     case 'OPERATOR':
       return bindOperator(ast, clause);
@@ -183,7 +183,7 @@ async function bindCall(ast: FunctionAst | WindowAst, clause: Scope): Promise<Va
     const nearest = suggest(name, FUNCTION_NAMES)
       .slice('; '.length)
       .replace(/ \(also.*/, '');
-    throw context.refuse(`the function ${name}() in the Spark dialect`, ast, nearest);
+    throw context.refuse(`the function ${name}() in the Spark dialect`, ast, INSTEAD.get(name) ?? nearest);
   }
   if (ast.class === 'WINDOW') return bindWindow(ast, siteOf(name, { ...clause, window: undefined }), clause);
   const entry = SCALARS.get(name);
@@ -197,12 +197,18 @@ async function bindCall(ast: FunctionAst | WindowAst, clause: Scope): Promise<Va
   if (typeof entry === 'function') return fold(await entry(ast, site), context);
   const { form, args } = await resolve([entry].flat(), await mapInOrder(ast.children, site.bind), site);
   const made = form.make(args);
-  // DuckDB gives a call with a constant null no type at all.
-  const mayLoseType =
-    made.constant === undefined &&
-    args.some((arg) => typeof arg.constant !== 'string' && isConstant(arg.expr, context));
-  return fold(mayLoseType && made.type !== NULL_TYPE ? as(made.type, made) : { ...made, isLiteral: false }, context);
+  // DuckDB gives a call with a constant null no type at all, nor any call around that.
+  const mayBeNull = ({ expr, constant }: Value) =>
+    typeof constant !== 'string' && (isConstant(expr, context) || someExpr(expr, isNullConstant));
+  const needsCast = made.constant === undefined && made.type !== NULL_TYPE && args.some(mayBeNull);
+  return fold(needsCast ? as(made.type, made) : computed(made), context);
 }
+
+const isNullConstant = (expr: Expr) =>
+  expr.kind === 'literal' && /^(CAST\()?NULL\b/.test(expr.sql) && !isVariable(expr);
+
+/** What a call or a cast gives is no literal and no bare column, even if it changes nothing. */
+const computed = ({ expr, type, constant }: Value): Value => ({ expr, type, constant });
 
 function siteOf(name: string, clause: Scope): Site {
   return {
@@ -222,7 +228,8 @@ function siteOf(name: string, clause: Scope): Site {
         ...(clause.variables ?? []),
         ...names.map((each, i) => [each, present(values[i])] as const),
       ]);
-      return bindValue(ast.expr, { ...clause, variables, subquery: undefined } as Scope);
+      const rows: Scope | undefined = clause.rows && { ...clause.rows, variables };
+      return bindValue(ast.expr, { ...clause, variables, rows, subquery: undefined, window: undefined });
     },
   };
 }

@@ -46,6 +46,8 @@ export function castTo(value: Value, type: string, orNull = false): Value {
     isPlainText(constant, type)
   )
     return constantValue(type, constant);
+  if (isDatetime(type) && /^\s*(epoch|now|today|yesterday|tomorrow)\b/i.test(constant ?? ''))
+    throw unsupported(`a cast of '${constant}' to ${typeName(type)}`, 'write the date, or use current_date()');
   if (type === 'VARCHAR') return typed(type, printText(value));
   const expr = share([value], (shared) => convert(shared, type, orNull));
   return typed(type, expr);

@@ -6,7 +6,9 @@ import { isIntegral } from './types.js';
 import { share, typed, type Value } from './value.js';
 
 const BLANKS = String.raw`[\x00-\x20\x7f]*`;
-const NUMBER = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?`;
+const MANTISSA = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)`;
+const NUMBER = String.raw`${MANTISSA}(?:[eE][+-]?\d+)?`;
+const DECIMAL = String.raw`${MANTISSA}(?:[eE][+-]?\d{1,9})?`;
 
 /** What stands between blanks, if it matches, and otherwise empty text. */
 const matched = (value: Value | Expr, pattern: string, suffix = '') =>
@@ -57,7 +59,7 @@ export function offsetSeconds(zone: Value | Expr): Expr {
   const [minutes, seconds] = [number('$2.m || $2.m2', 0), number('$2.s || $2.s2', 0)];
   const total = `${number('$2.h', 0)} * 3600 + ${minutes} * 60 + ${seconds}`;
   return sql(
-    `CASE WHEN regexp_matches($1, $3) AND ${minutes} < 60 AND ${seconds} < 60 AND ${total} <= 18 * 3600
+    `CASE WHEN regexp_matches($1, $3) AND ($2.m2 = '' OR strlen($2.h) = 2) AND ${minutes} < 60 AND ${seconds} < 60 AND ${total} <= 18 * 3600
       THEN (${total}) * CASE $2.sign WHEN '-' THEN -1 ELSE 1 END END`,
     zone,
     parts,
@@ -100,7 +102,7 @@ export function readText(value: Value, type: string): Expr | undefined {
   if (isIntegral(type)) return sql(`TRY_CAST($1 AS ${type})`, matched(value, String.raw`[+-]?\d+`));
   if (isDecimal(type)) {
     const foreign = String.raw`CASE WHEN regexp_matches($1, '[^\P{Nd}0-9]') THEN ${refusal('a decimal in the digits of another script', '$1')} END`;
-    return sql(`COALESCE($2, ${foreign})`, value, numberToDecimal(matched(value, NUMBER), type));
+    return sql(`COALESCE($2, ${foreign})`, value, numberToDecimal(matched(value, DECIMAL), type));
   }
   if (isFloat(type)) {
     const special = matched(value, '(?i:[+-]?inf(?:inity)?|nan)|[+-]NaN');

@@ -34,6 +34,12 @@ const STRING_OF = "json_extract_string($1, '$')";
 
 /** The value, or null if the node is of another kind. `source` is the document as it was written. */
 function readScalar(node: Value, type: string, source: Value): Expr {
+  // Spark's parser takes a byte with or without a sign.
+  if (type === 'TINYINT')
+    return sql(
+      'CASE WHEN $1 BETWEEN 128 AND 255 THEN $1 - 256 ELSE TRY_CAST($1 AS TINYINT) END',
+      readScalar(node, 'SMALLINT', source),
+    );
   if (isIntegral(type))
     return sql(String.raw`CASE WHEN regexp_full_match($1, '-?\d+') THEN TRY_CAST($1 AS ${type}) END`, node);
   if (type === 'BOOLEAN') return sql("CASE $1 WHEN 'true' THEN true WHEN 'false' THEN false END", node);

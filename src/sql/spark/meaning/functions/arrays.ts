@@ -234,5 +234,6 @@ export const ARRAYS: Scalars = {
   sort_array: fn('array boolean!=true', (list, ascends) =>
     sortItems(list, constantOf(ascends) === 'false', ascends.constant === 'true'),
   ),
+  shuffle: fn('array -> $1', 'list_select($1, list_grade_up(list_transform($1, lambda x: random())))'),
   sequence: strict('any any any?', sequence),
 };

@@ -28,6 +28,8 @@ const UNBASE64 = fn('string -> binary', (value) =>
   ),
 );
 
+const UNHEX = "CASE WHEN regexp_full_match($1, '[0-9a-fA-F]*') THEN unhex($1) END";
+
 const DIGITS = '0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ';
 
 /** Numbers are 64 bits without a sign, and end at the first character that is no digit. */
@@ -199,11 +201,17 @@ function parseUrl(url: Value, part: Value, key?: Value): Expr {
 
 export const ENCODINGS: Scalars = {
   hex: [fn('long -> string', 'hex($1)'), fn('binary -> string', 'hex($1)'), fn('string -> string', 'hex($1)')],
-  unhex: fn('string -> binary', "CASE WHEN regexp_full_match($1, '[0-9a-fA-F]*') THEN unhex($1) END"),
+  unhex: fn('string -> binary', UNHEX),
   bin: fn('long -> string', 'bin($1)'),
   conv: CONV,
   base64: fn('binary -> string', BASE64),
   unbase64: UNBASE64,
+  to_binary: fn("string string!='hex' -> binary", (value, format) => {
+    const name = constantOf(format).toLowerCase();
+    if (name === 'utf-8' || name === 'utf8') return call('encode', value.expr);
+    if (name !== 'hex') throw unsupported(`to_binary() from "${format.constant}"`, "use 'hex', 'utf-8' or unbase64()");
+    return sql(`COALESCE(${UNHEX}, error('"' || $1 || '" is not hexadecimal'))`, value);
+  }),
   encode: fn('string string! -> binary', (value, charset) => {
     requireUtf8(charset, 'encode');
     return call('encode', value.expr);

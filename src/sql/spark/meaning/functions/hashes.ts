@@ -2,13 +2,13 @@ import { present, QueryError, unsupported } from '../../../../common/errors.js';
 import { call, type Expr } from '../../../../plan/expr.js';
 import { isDecimal, isFloat, NULL_TYPE, shapeOf } from '../../../../plan/types.js';
 import { unscaled } from '../decimal.js';
-import { memberValues } from '../nested.js';
+import { memberValues, reduceList } from '../nested.js';
+import { sha2 } from '../sha2.js';
 import { constantOf, type Form, fn, type Scalars } from '../signature.js';
 import { sql } from '../template.js';
 import { digitsOf, isIntegral, typeName } from '../types.js';
 import { as, lambda, share, typed, type Value } from '../value.js';
 import { wrapped } from './arithmetic.js';
-import { reduceList } from './lambdas.js';
 
 /** Arithmetic on words of some bits, each held in an unsigned type of twice as many so that no product overflows. */
 function wordsOf(bits: number, type: string) {
@@ -206,9 +206,9 @@ export const HASHES: Scalars = {
   sha: fn('binary -> string', 'sha1($1)'),
   sha1: fn('binary -> string', 'sha1($1)'),
   sha2: fn('binary int! -> string', (value, length) => {
-    const bits = constantOf(length);
-    if (/^(224|384|512)$/.test(bits)) throw unsupported(`sha2() of ${bits} bits`, 'use 256, or a function of your own');
-    return /^(0|256)$/.test(bits) ? call('sha256', value.expr) : sql('CAST(NULL AS VARCHAR)');
+    const bits = Number(constantOf(length));
+    if (bits === 224 || bits === 384 || bits === 512) return sha2(value, bits);
+    return bits === 0 || bits === 256 ? call('sha256', value.expr) : sql('CAST(NULL AS VARCHAR)');
   }),
   crc32: CRC32,
   hash: hashOf(murmur, 'int', 32),

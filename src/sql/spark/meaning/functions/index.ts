@@ -46,3 +46,21 @@ export const AGGREGATES: ReadonlyMap<string, Aggregate> = new Map(
 );
 
 export const FUNCTION_NAMES: readonly string[] = [...SCALARS.keys(), ...AGGREGATES.keys()];
+
+/** Ways out for much used functions that are refused. */
+export const INSTEAD: ReadonlyMap<string, string> = new Map([
+  ['monotonically_increasing_id', 'use row_number() OVER (ORDER BY a key), or uuid()'],
+  ['input_file_name', 'ask for it as a column, with --read TABLE.filename=COLUMN'],
+  ['window', 'group by date_trunc(), or by unix_timestamp() div the seconds of a window'],
+  ['to_number', 'take out the signs and commas with translate(), and cast the rest'],
+  ...[
+    'explode',
+    'explode_outer',
+    'posexplode',
+    'posexplode_outer',
+    'inline',
+    'inline_outer',
+    'stack',
+    'json_tuple',
+  ].map((name) => [name, 'select a generator by itself, or use LATERAL VIEW'] as const),
+]);

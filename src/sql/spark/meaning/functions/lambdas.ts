@@ -6,7 +6,7 @@ import { NULL_TYPE } from '../../../../plan/types.js';
 import type { ExprAst } from '../../../ast.js';
 import { castTo, commonType } from '../cast.js';
 import { lookUp } from '../extract.js';
-import { mapItems, memberValues } from '../nested.js';
+import { mapItems, memberValues, reduceList } from '../nested.js';
 import { fn, resolve, type Scalars, type Site, type Special } from '../signature.js';
 import { sql, unlessNull } from '../template.js';
 import { entryOf, itemOf, listType, mapType, typeName } from '../types.js';
@@ -64,22 +64,6 @@ function quantifier(decides: boolean): Special {
     const template = `CASE WHEN list_contains($1, ${decides}) THEN ${decides} WHEN list_count($1) = len($1) THEN ${!decides} END`;
     return (list) => typed('BOOLEAN', sql(template, mapItems(list, test)));
   });
-}
-
-/** DuckDB wants the state to have the type of the items, so both travel in one struct. */
-export function reduceList(list: Value, start: Value, step: (state: Value, item: Value) => Value): Value {
-  const item = itemOf(list.type);
-  const pair = (state: Value, each: Value) => sql('struct_pack(state := $1, item := $2)', as(start.type, state), each);
-  const pairs = call(
-    'list_transform',
-    list.expr,
-    lambda([item], (each) => pair(nullValue(start.type), each)),
-  );
-  const merge = lambda([NULL_TYPE, NULL_TYPE], (before, next) =>
-    pair(step(typed(start.type, sql('$1.state', before)), typed(item, sql('$1.item', next))), nullValue(item)),
-  );
-  const first = call('list_value', pair(start, nullValue(item)));
-  return typed(start.type, sql('($1).state', call('list_reduce', call('list_concat', first, pairs), merge)));
 }
 
 const reduce: Special = async ({ children }, site) => {
