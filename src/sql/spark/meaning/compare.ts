@@ -16,7 +16,7 @@ function needsNoCast({ type }: Value, common: string): boolean {
 }
 
 /** Structs are compared member by member, whatever those are named. */
-function namedLike(type: string, model: string): string {
+export function namedLike(type: string, model: string): string {
   const [members, models] = [membersOf(type), membersOf(model)];
   if (members.length === 0 || members.length !== models.length) return type;
   return structType(models.map((each, i) => ({ name: each.name, type: namedLike(members[i]?.type ?? '', each.type) })));

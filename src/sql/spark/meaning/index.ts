@@ -1,7 +1,9 @@
+import { present } from '../../../common/errors.js';
+import { NULL_TYPE } from '../../../plan/types.js';
 import type { Dialect } from '../../dialect.js';
 import { bindSparkExpr, typedValue } from './bind.js';
 import { castTo, commonType } from './cast.js';
-import { compare } from './compare.js';
+import { compare, namedLike } from './compare.js';
 import { sparkType } from './types.js';
 import { as } from './value.js';
 
@@ -10,8 +12,15 @@ export const SPARK_MEANING: Pick<Dialect, 'bindExpr' | 'compare' | 'commonType' 
   bindExpr: bindSparkExpr,
   compare: async (op, left, right, context) =>
     compare(op, await typedValue(left, context), await typedValue(right, context)),
-  commonType: async (types) =>
-    new Set(types).size === 1 ? String(types[0]) : commonType(types.map(sparkType), 'a column'),
+  async commonType(types) {
+    if (new Set(types).size === 1) return present(types[0]);
+    const known = types.map(sparkType);
+    const model = known.find((type) => type !== NULL_TYPE) ?? NULL_TYPE;
+    return commonType(
+      known.map((type) => namedLike(type, model)),
+      'a column',
+    );
+  },
   async widen(expr, type, context) {
     if (expr.kind === 'column' && expr.type === type) return expr;
     return as(type, castTo(await typedValue(expr, context), sparkType(type))).expr;

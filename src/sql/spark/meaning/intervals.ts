@@ -1,6 +1,6 @@
 import { type QueryError, unsupported } from '../../../common/errors.js';
 import type { Expr } from '../../../plan/expr.js';
-import { sql } from './template.js';
+import { refusal, sql } from './template.js';
 import { countsMonths, countsTime, unitsOf } from './types.js';
 import { typed, type Value } from './value.js';
 
@@ -26,6 +26,16 @@ export function amountOf(interval: Value, what: string): Value {
   if (countsMonths(interval.type)) return typed('BIGINT', sql('year($1) * 12 + month($1)', interval));
   if (!countsTime(interval.type)) throw unknownKind(what);
   return typed('BIGINT', sql('epoch_us($1)', interval));
+}
+
+/** The same, but an interval of unknown kind is taken for one of time, as long as it has no months. */
+export function looseAmountOf(interval: Value, what: string): Value {
+  if (interval.type !== 'INTERVAL') return amountOf(interval, what);
+  const complaint = refusal(`${what} an interval of months that is read from a column`, 'CAST($1 AS VARCHAR)');
+  return typed(
+    'BIGINT',
+    sql(`CASE WHEN year($1) = 0 AND month($1) = 0 THEN epoch_us($1) ELSE ${complaint} END`, interval),
+  );
 }
 
 /** The reverse of `amountOf`. Whole days are kept as days, which is how they print best. */

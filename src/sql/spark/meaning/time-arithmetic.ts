@@ -4,7 +4,7 @@ import { call } from '../../../plan/expr.js';
 import { isFloat, isNumeric, NULL_TYPE } from '../../../plan/types.js';
 import { castTo } from './cast.js';
 import { aligned, powerOfTen, roundedQuotient, unscaled } from './decimal.js';
-import { amountOf, intervalOf, unknownKind } from './intervals.js';
+import { intervalOf, looseAmountOf, unknownKind } from './intervals.js';
 import { sql } from './template.js';
 import {
   bitsOf,
@@ -69,8 +69,8 @@ export function scaleInterval(op: '*' | '/', interval: Value, written: Value): V
   const factor = [NULL_TYPE, 'VARCHAR'].includes(written.type) ? castTo(written, 'DOUBLE') : written;
   if (!isNumeric(factor.type))
     throw new QueryError('BAD_QUERY', `${op} cannot take an interval and ${typeName(factor.type)}`);
-  const amount = amountOf(interval, op === '*' ? 'multiplying' : 'dividing');
-  const type = countsMonths(interval.type) ? MONTHS : DURATION;
+  const amount = looseAmountOf(interval, op === '*' ? 'multiplying' : 'dividing');
+  const type = countsMonths(interval.type) ? MONTHS : interval.type === 'INTERVAL' ? interval.type : DURATION;
   if (isFloat(factor.type))
     return intervalOf(as('BIGINT', sql(`round($1 ${op} CAST($2 AS DOUBLE))`, amount, factor)), type);
   if (op === '/') {

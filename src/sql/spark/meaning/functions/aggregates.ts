@@ -3,7 +3,7 @@ import { isDecimal, isFloat } from '../../../../plan/types.js';
 import { castTo } from '../cast.js';
 import { refuseMaps, sortable } from '../compare.js';
 import { divideDecimals } from '../decimal.js';
-import { amountOf, intervalOf } from '../intervals.js';
+import { intervalOf, looseAmountOf } from '../intervals.js';
 import { type Aggregate, type Aggregates, aggregate, type Rows } from '../rows.js';
 import { constantOf } from '../signature.js';
 import { sql, tried } from '../template.js';
@@ -19,7 +19,7 @@ const widened = (type: string, digits: number, places: number) => {
 };
 
 async function sum(rows: Rows, value: Value, orNull = false): Promise<Value> {
-  if (isInterval(value.type)) return intervalOf(await sum(rows, amountOf(value, 'a sum of'), orNull), value.type);
+  if (isInterval(value.type)) return intervalOf(await sum(rows, looseAmountOf(value, 'a sum of'), orNull), value.type);
   if (isFloat(value.type)) return typed('DOUBLE', await rows.call('sum', [castTo(value, 'DOUBLE')]));
   const type = isDecimal(value.type) ? widened(value.type, 10, 0) : 'BIGINT';
   const total = await rows.call('sum', [value]);

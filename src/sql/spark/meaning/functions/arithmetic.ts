@@ -3,7 +3,7 @@ import { call, type Expr } from '../../../../plan/expr.js';
 import { isDecimal, isFloat, isNumeric, NULL_TYPE } from '../../../../plan/types.js';
 import { castTo, commonType, unify } from '../cast.js';
 import { addDecimals, aligned, divideDecimals, multiplyDecimals, scaled } from '../decimal.js';
-import { amountOf, intervalOf } from '../intervals.js';
+import { amountOf, intervalOf, looseAmountOf } from '../intervals.js';
 import { type Form, fn, type Scalars } from '../signature.js';
 import { sql, tried } from '../template.js';
 import { addTimes, scaleInterval } from '../time-arithmetic.js';
@@ -202,7 +202,7 @@ export const ARITHMETIC: Scalars = {
   positive: POSITIVE,
   abs: [
     fn('numeric', (value) => typed(value.type, call('abs', value.expr))),
-    fn('interval', (value) => intervalOf(sql('abs($1)', amountOf(value, 'abs() of')), value.type)),
+    fn('interval', (value) => intervalOf(sql('abs($1)', looseAmountOf(value, 'abs() of')), value.type)),
   ],
   '&': bitwise('&'),
   '|': bitwise('|'),

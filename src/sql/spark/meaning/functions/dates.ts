@@ -4,7 +4,7 @@ import { call, type Expr, text } from '../../../../plan/expr.js';
 import { isFloat } from '../../../../plan/types.js';
 import { castTo, epochSeconds } from '../cast.js';
 import { scaled } from '../decimal.js';
-import { amountOf, intervalOf, UNIT_SIZES } from '../intervals.js';
+import { intervalOf, looseAmountOf, UNIT_SIZES } from '../intervals.js';
 import { constantOf, type Form, fn, type Scalars, type Special, strict } from '../signature.js';
 import { sql } from '../template.js';
 import { CALENDAR_INTERVAL, countsMonths, DURATION, isIntegral, MONTHS, unitsOf } from '../types.js';
@@ -50,8 +50,8 @@ const EXTRACT = [
     return unit === 'SECOND' ? scaled(sql(template, value), SECONDS) : as('INTEGER', sql(template, value));
   }),
   fn('string! interval', (name, value) => {
-    const [amount, unit = ''] = [amountOf(value, 'a field of'), fieldOf(name)[1]];
-    if (!unitsOf(value.type).includes(unit))
+    const [amount, unit = ''] = [looseAmountOf(value, 'a field of'), fieldOf(name)[1]];
+    if (!unitsOf(value.type === 'INTERVAL' ? DURATION : value.type).includes(unit))
       throw new QueryError('BAD_QUERY', `an ${value.type} has no field "${name.constant}"`);
     if (unit === 'SECOND') return scaled(sql('$1 % 60000000', amount), SECONDS);
     const cycle = { MONTH: 12, HOUR: 24, MINUTE: 60 }[unit];

@@ -2,7 +2,6 @@
 import { present, QueryError } from '../../../../common/errors.js';
 import { mapInOrder } from '../../../../common/lists.js';
 import { call, replaceExprs } from '../../../../plan/expr.js';
-import { NULL_TYPE } from '../../../../plan/types.js';
 import type { ExprAst } from '../../../ast.js';
 import { castTo, commonType } from '../cast.js';
 import { lookUp } from '../extract.js';
@@ -10,7 +9,7 @@ import { mapItems, memberValues, reduceList } from '../nested.js';
 import { fn, resolve, type Scalars, type Site, type Special } from '../signature.js';
 import { sql, unlessNull } from '../template.js';
 import { entryOf, itemOf, listType, mapType, typeName } from '../types.js';
-import { as, lambda, nullValue, share, typed, type Value, variable } from '../value.js';
+import { as, lambda, share, typed, type Value, variable } from '../value.js';
 import { sortItems } from './arrays.js';
 import { conditionOf } from './conditionals.js';
 import { entriesOf, keysOf, mapFrom, valuesOf } from './maps.js';
