@@ -40,6 +40,7 @@ function evidentType(expr: Expr): string | undefined {
       return expr.sql.startsWith("'") || expr.sql === 'NULL' ? 'VARCHAR' : undefined;
     case 'call':
       if (expr.name === '||' || expr.name.startsWith('regexp_')) return 'VARCHAR';
+      if (expr.name === 'date_trunc') return 'TIMESTAMP';
       return (
         totalType(expr.name) ?? (ARITHMETIC.has(expr.name) || expr.name.startsWith('date_') ? 'NUMBER' : undefined)
       );

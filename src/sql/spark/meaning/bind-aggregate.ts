@@ -1,5 +1,5 @@
 // One entry of the table serves as an aggregate and as a window function. Each asks for DuckDB's calls through `Rows`.
-import { QueryError } from '../../../common/errors.js';
+import { QueryError, unsupported } from '../../../common/errors.js';
 import { mapInOrder } from '../../../common/lists.js';
 import { allOf, columnsIn, type Expr, sequence, someExpr } from '../../../plan/expr.js';
 import { mayFail } from '../../../plan/failure.js';
@@ -54,7 +54,7 @@ async function bindEntry(
   const filters = written.filter ? [conditionOf(await site.bind(written.filter), 'FILTER')] : [];
   const within = await mapInOrder(written.orders, async (key) => ({ key, value: await site.bind(key.expression) }));
   if ([...args.map(exprOf), ...filters].some((arg) => someExpr(arg, isVariable)))
-    throw new QueryError('BAD_QUERY', `${site.name}() cannot take a lambda's parameter; use aggregate()`);
+    throw unsupported(`${site.name}() of a lambda's parameter`, 'use aggregate()');
   // DuckDB computes an argument for the rows that FILTER drops too.
   const guarded = (value: Value | Expr) =>
     filters.length > 0 && mayFail(exprOf(value))
