@@ -126,7 +126,11 @@ SELECT p.id, fee FROM pets p LEFT JOIN LATERAL (SELECT fee FROM visits v WHERE v
 SELECT * FROM pets, LATERAL (SELECT id + age AS total), LATERAL (SELECT total * 2) -- differs: names
 SELECT id, top FROM pets p, LATERAL (SELECT fee AS top FROM visits v WHERE v.id = p.id ORDER BY fee DESC LIMIT 1)
 SELECT id, x FROM pets p, LATERAL (SELECT age AS x UNION ALL SELECT owner)
-SELECT id, x FROM pets p, LATERAL (SELECT p.*) q(x, y, z, w) -- differs: refused
+SELECT id, x FROM pets p, LATERAL (SELECT p.*) q(x, y, z, w)
+SELECT id, q.* FROM nests n, LATERAL (SELECT s.*) q
+SELECT q.* FROM pets p LEFT JOIN LATERAL (SELECT p.*, v.fee FROM visits v WHERE v.id = p.id) q
+SELECT q.* FROM pets p JOIN owners o USING (owner), LATERAL (SELECT o.*) q
+SELECT id FROM pets p WHERE EXISTS (SELECT p.* FROM visits v WHERE v.id = p.id) -- differs: runs
 SELECT * FROM pets, (SELECT age)
 SELECT id, (SELECT max(x) FROM (SELECT 100 AS age) a, (SELECT 1 AS x) b WHERE x < pets.age) AS x FROM pets
 SELECT * FROM pets RIGHT JOIN LATERAL (SELECT id AS x)

@@ -6,23 +6,17 @@ import { shapeOf } from '../../../../plan/types.js';
 import type { ExprAst, FunctionAst, StarAst, WindowAst } from '../../../ast.js';
 import { bindExpr, type Clause } from '../../../bind-expr.js';
 import type { BindContext } from '../../../context.js';
-import { type Field, member, members, named, unknownColumn, visibleFields } from '../../../scope.js';
+import { type Field, member, members, named, unknownColumn } from '../../../scope.js';
 import { printedAs } from '../names.js';
 import { bound, deferred, type SparkStar } from '../nodes.js';
-import { fieldsUnder, findColumn } from './columns.js';
+import { ALL_COLUMNS, findColumn, starredFields } from './columns.js';
 
 type Starred = Readonly<{ name: string; type: string; expr: Expr }>;
 
 /** What `*`, `table.*` or `struct.*` stands for, less what EXCEPT names. */
 export async function expandStar(ast: StarAst, fields: readonly Field[], context: BindContext): Promise<Starred[]> {
   const { path, excluded } = ast as SparkStar;
-  const visible = visibleFields(fields);
-  // Also among one table's columns, those of USING come first, and of those the ones that a bare * leaves out.
-  const rankOf = ({ merged, column }: Field) =>
-    merged && path.length > 0
-      ? visible.indexOf(merged) - (merged.column === column ? 0 : visible.length)
-      : visible.length;
-  const own = fieldsUnder(fields, path).sort((a, b) => rankOf(a) - rankOf(b));
+  const own = starredFields(fields, path);
   if (own.length > 0) {
     const dropped = excluded.map((names) => {
       const found = findColumn(path.length > 0 ? own.map((field) => ({ ...field, merged: undefined })) : fields, names);
@@ -40,9 +34,14 @@ export async function expandStar(ast: StarAst, fields: readonly Field[], context
   }
   if (path.length === 0) throw new QueryError('BAD_QUERY', 'there are no columns for * to stand for; add FROM');
   const found = findColumn(fields, path);
-  if (!found) throw unknownColumn([path.join('.'), '*'], fields);
-  const expr = members(found.field.column, found.members);
+  const expr = found ? members(found.field.column, found.members) : await inOuterQuery(path, context);
+  if (!expr) throw unknownColumn([path.join('.'), '*'], fields);
   return membersOf({ name: path.join('.'), type: await context.typer.typeOf(expr), expr }, excluded);
+}
+
+/** A table or a struct of a query around this one. */
+async function inOuterQuery(path: readonly string[], { outer }: BindContext): Promise<Expr | undefined> {
+  return (await outer?.lookUp([...path, ALL_COLUMNS])) ?? outer?.lookUp(path);
 }
 
 function membersOf({ name, type, expr }: Starred, excluded: readonly string[][]): Starred[] {
