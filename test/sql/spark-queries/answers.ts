@@ -65,7 +65,10 @@ export async function planOf(box, sql) {
 function inOnePiece({ plan }) {
   const nodes = nodesOf(plan);
   const scans = nodes.filter(({ kind }) => kind === 'scan');
-  if (nodes.some(({ kind }) => ['ref', 'repartition'].includes(kind)) || scans.some(({ table }) => !views.has(table)))
+  if (
+    nodes.some(({ kind }) => ['ref', 'repartition'].includes(kind)) ||
+    scans.some(({ table, place }) => place || !views.has(table))
+  )
     return undefined;
   const sqlOf = ({ columns, table }) =>
     `SELECT ${['1', ...columns.map(({ id, name }) => `"${name}" AS c${id}`)]} FROM ${table}`;
