@@ -1,7 +1,7 @@
 import { quoteName } from '../common/quote.js';
 import { call, type Expr, exprSql, literal, syntax, text } from './expr.js';
 import type { SortKey } from './nodes.js';
-import { containsType, shapeOf } from './types.js';
+import { containsType, isFloat, shapeOf } from './types.js';
 
 /** Before DuckDB compares these types it rewrites their values, which `create_sort_key` does not do by itself. */
 const NORMALIZERS: ReadonlyMap<string, string> = new Map([
@@ -55,6 +55,17 @@ export function equalityKeyOf(values: readonly Readonly<{ expr: Expr; type: stri
       nullsFirst: false,
     })),
   );
+}
+
+/**
+ * A value as a key of DuckDB's ASOF join, or of a sort whose rows are kept. It gives a column that is itself such a key
+ * 0.0 for -0.0, mishandles further conditions beside a nested key, and never takes two null keys for equal.
+ */
+export function asOfKey(expr: Expr, type: string, nullSafe = false): Expr {
+  const bytes = equalityKeyOf([{ expr, type }]);
+  if (nullSafe) return bytes;
+  if (shapeOf(type).kind !== 'scalar') return syntax(['CASE WHEN ', ' IS NOT NULL THEN ', ' END'], expr, bytes);
+  return isFloat(type) ? call('+', expr, literal('0')) : expr;
 }
 
 /** Rewrites each interval in a nested value, since a month equals 30 days there too. */

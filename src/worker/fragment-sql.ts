@@ -1,10 +1,11 @@
 import { present } from '../common/errors.js';
 import { partition } from '../common/lists.js';
 import { selectList } from '../formats/fetched.js';
-import { allOf, call, columnSql, exprSql, operation, syntax } from '../plan/expr.js';
+import { allOf, columnSql, exprSql, operation, syntax } from '../plan/expr.js';
 import { isHarmless } from '../plan/failure.js';
 import { bySide, columnsOf, type Filter, inputsOf, type Join, type JoinType, type Plan } from '../plan/nodes.js';
 import { callSql, joinConditionSql, orderSql, windowExpr } from '../plan/print.js';
+import { asOfKey } from '../plan/sort-key.js';
 import { branchOf } from '../stages/variants.js';
 import { recursiveSql } from './recursion.js';
 
@@ -87,19 +88,20 @@ function joinSql(join: Join, left: string, right: string): string {
   return `SELECT ${columns} FROM (${first}) ${(mirrored ?? join.type).toUpperCase()} JOIN (${second}) ON ${joinConditionSql(join)}`;
 }
 
-/** DuckDB's ASOF join never takes null keys for equal, and where there are keys, it lets a null time match. */
+/** DuckDB's ASOF join lets a null time match where there are keys, so such a row is given no key. */
 function asOfSql(join: Join, left: string, right: string): string {
-  const asOf = present(join.asOf);
+  const given = present(join.asOf);
+  const asOf = { ...given, ...bySide((side) => asOfKey(given[side], given.type)) };
   const keys = join.keys.map((key, i) => {
-    const own = bySide((side) => (key.nullSafe ? call('row', key[side]) : key[side]));
-    const ifTimed = syntax(['CASE WHEN ', ' IS NOT NULL THEN ', ' END'], asOf.left, own.left);
+    const own = bySide((side) => asOfKey(key[side], key.type, key.nullSafe));
+    const ifTimed = syntax(['CASE WHEN ', ' IS NOT NULL THEN ', ' END'], given.left, own.left);
     return { ...key, left: i === 0 ? ifTimed : own.left, right: own.right, nullSafe: false };
   });
   const known = [...keys, asOf].map((key) => operation('IS NOT NULL', key.right));
   // Left bare, an equality with a collation would be one more key to DuckDB.
   const conditions = join.conditions.map((condition) => syntax(['(', ') IS TRUE'], condition));
   return `SELECT ${selectList(columnsOf(join).map(columnSql))} FROM (${left})
-    ASOF LEFT JOIN (FROM (${right}) WHERE ${exprSql(allOf(known))}) ON ${joinConditionSql({ ...join, keys, conditions })}`;
+    ASOF LEFT JOIN (FROM (${right}) WHERE ${exprSql(allOf(known))}) ON ${joinConditionSql({ ...join, keys, asOf, conditions })}`;
 }
 
 /** SQL cannot write a semi or anti join the other way round; only DuckDB's optimizer can build on its left side. */

@@ -5,6 +5,7 @@ import { columnSql, exprSql } from '../plan/expr.js';
 import { mirrored, type Range } from '../plan/join-range.js';
 import { type BySide, bySide, columnsOf, type Join, mayReplicate, otherSide, SIDES, type Side } from '../plan/nodes.js';
 import { joinConditionSql } from '../plan/print.js';
+import { asOfKey } from '../plan/sort-key.js';
 
 /** Testing a row against this many others takes about as long as finding its band. */
 const MAX_TESTED = 100;
@@ -102,10 +103,7 @@ function bandTables(hasKeys: boolean, share: number): string[] {
  * lies in an interval if it lies below the furthest end of those that start before it.
  */
 function nearestSql(join: Join, { points, ops }: Range, rows: BySide<string>): string {
-  // In a row, a null equals a null.
-  const keys = join.keys.map((key) =>
-    bySide((side) => (key.nullSafe ? `row(${exprSql(key[side])})` : exprSql(key[side]))),
-  );
+  const keys = join.keys.map((key) => bySide((side) => exprSql(asOfKey(key[side], key.type, key.nullSafe))));
   const known = [
     ...keys.map(({ right }) => `${right} IS NOT NULL`),
     points === 'left' ? 'low <= high' : 'point IS NOT NULL',

@@ -26,7 +26,7 @@ import {
   unionAll,
   type With,
 } from '../../plan/nodes.js';
-import { isByteComparable, rangeNumber, sortKeyOf } from '../../plan/sort-key.js';
+import { asOfKey, isByteComparable, rangeNumber, sortKeyOf } from '../../plan/sort-key.js';
 import {
   ANY,
   asSingle,
@@ -208,7 +208,7 @@ function partitionAsOf({ join, inputs, lowering }: Joining, asOf: AsOf, bands: B
     const partition = keys.map(({ column }) => column);
     const neighbour = make('next band');
     const early = extend(filter(reaching, [operation('<', own, last)]), keys);
-    const order = orderOf(join, 'right', asOf.right).slice(-1);
+    const order = orderOf(join, 'right', asOfKey(asOf.right, asOf.type)).slice(-1);
     const lead = { column: neighbour, name: 'lead', head: syntax(['lead(', ')'], own), order, frame: literal('') };
     const ordered: Plan = { kind: 'window', input: early, partition, calls: [lead] };
     const lasts = filter(ordered, [operation('IS DISTINCT FROM', neighbour, own)]);

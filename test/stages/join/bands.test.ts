@@ -75,10 +75,28 @@ describe('an ASOF join', () => {
     'FROM (SELECT id, k, t AS a FROM points WHERE t > 0) ASOF FULL JOIN spans USING (k, a)',
     'SELECT id, n FROM points p ASOF JOIN spans s ON a <= t AND t - a < 2 JOIN (SELECT 21 AS wanted) ON a = wanted',
     'SELECT id, n FROM points p ASOF JOIN spans s ON t >= a + 0.5 AND n IN (SELECT id FROM points WHERE id % 3 = 0)',
-    `SELECT i, (SELECT sum(n) FROM (FROM points WHERE k = i) ASOF JOIN (FROM spans WHERE k = i) ON t >= a) FROM range(3) r(i)`,
+    `SELECT i, (SELECT sum(n) FROM (FROM points WHERE k = i AND t > 0) ASOF JOIN (FROM spans WHERE k = i) ON t >= a) FROM range(3) r(i)`,
   ])('%s', async (sql) => {
     await box.oracle.run("SET asof_loop_join_threshold = 0; SET disabled_optimizers = 'column_lifetime'");
     await box.compare(sql, SPREAD);
+  });
+
+  test('keeps a further condition, and each value as it is, whatever the types of key and time', async () => {
+    const kinds = [
+      ...VALUES.map((value) => [value, 'p.k = s.k']),
+      [VALUES[0], '[p.k] = [s.k]'],
+      [VALUES[0], 'p.k IS NOT DISTINCT FROM s.k'],
+    ];
+    const query = (join, nearest) =>
+      kinds
+        .map(
+          ([value, keys], i) => `(
+        SELECT ${i}, id, n, shown FROM (SELECT id, k, (${value('(id + 430)::INTEGER')})::VARCHAR AS shown, ${value('(id + 430)::INTEGER')} AS x FROM points WHERE id < 40) p
+        ${join} (SELECT *, ${value('a')} AS y FROM spans) s ON ${keys} AND x >= y AND (id + n) % 3 > 0 ${nearest})`,
+        )
+        .join(' UNION ALL ');
+    const wanted = await box.expected(query('JOIN', 'QUALIFY row_number() OVER (PARTITION BY id ORDER BY y DESC) = 1'));
+    expectRows((await box.run(query('ASOF JOIN', ''))).rows, wanted);
   });
 
   test('takes one of the right rows that tie, and counts only that one as matched', async () => {
