@@ -3,77 +3,17 @@ export { broadcast, type DataFrame } from './api/data-frame.js';
 export { defineJob, type JobContext, type JobDefinition } from './api/define-job.js';
 export type { JoinType } from './api/frame-types.js';
 export * from './api/functions/aggregates.js';
-export {
-  abs,
-  array,
-  arrayContains,
-  arrayDistinct,
-  arrayJoin,
-  arraySort,
-  asc,
-  ceil,
-  coalesce,
-  concat,
-  concatWs,
-  currentDate,
-  currentTimestamp,
-  dateAdd,
-  dateDiff,
-  dateFormat,
-  dateTrunc,
-  dayOfMonth,
-  dayOfWeek,
-  dayOfYear,
-  desc,
-  elementAt,
-  exp,
-  explode,
-  explodeOuter,
-  flatten,
-  floor,
-  fn,
-  greatest,
-  hour,
-  isNan,
-  least,
-  length,
-  ln,
-  lower,
-  lpad,
-  ltrim,
-  mapEntries,
-  mapFromArrays,
-  mapKeys,
-  mapValues,
-  minute,
-  month,
-  nullIf,
-  pow,
-  quarter,
-  rand,
-  regexpExtract,
-  regexpReplace,
-  replace,
-  round,
-  rpad,
-  rtrim,
-  second,
-  size,
-  slice,
-  split,
-  sqrt,
-  struct,
-  substring,
-  toDate,
-  toTimestamp,
-  trim,
-  upper,
-  type When,
-  when,
-  year,
-} from './api/functions/scalars.js';
+export * from './api/functions/collections.js';
+export * from './api/functions/dates.js';
+export * from './api/functions/general.js';
+export * from './api/functions/hashes.js';
+export * from './api/functions/json.js';
+export * from './api/functions/numbers.js';
+export * from './api/functions/strings.js';
+export * from './api/functions/time-window.js';
+export type { When } from './api/functions/when.js';
 export * from './api/functions/windows.js';
-export type { GroupedFrame } from './api/grouped.js';
+export type { GroupedFrame, PivotedFrame } from './api/grouped.js';
 export type {
   ActionOptions,
   IncrementalOptions,

@@ -12,6 +12,7 @@ import { withDefaults } from '../stages/settings.js';
 import type { ActionOptions } from './options.js';
 import type { SessionSettings } from './settings.js';
 import type { UserFunction } from './user/function.js';
+import { inTermsOfOptions, reworded } from './wording.js';
 
 /** What an action needs of a DataFrame. `origin` says where its rows come from, for `dovetail jobs`. */
 export type Frame = Readonly<{ view: View; uses: readonly UserFunction[]; origin: string }>;
@@ -44,6 +45,8 @@ export class Engine {
   inform: (text: string) => void = () => undefined;
   /** Stands around the running of each action's job, so that a command can watch it and stop it. */
   supervise = (_: Job, run: (watching: Watching) => Promise<void>): Promise<void> => run({});
+  /** Whether a command gave the session its options, as flags. */
+  private hasFlags = false;
   private connection?: Promise<Connection>;
   private closed?: Promise<void>;
   private readonly working = new Map<Promise<unknown>, AbortController>();
@@ -69,6 +72,16 @@ export class Engine {
   /** Uses a connection that is already open, and its workers. */
   share(connection: Connection): void {
     this.connection = Promise.resolve(connection);
+    this.hasFlags = true;
+  }
+
+  /** Runs a check that may speak of flags. */
+  wording<T>(check: () => T): T {
+    try {
+      return check();
+    } catch (error) {
+      throw reworded(error, this.hasFlags);
+    }
   }
 
   checkOpen(): void {
@@ -130,8 +143,8 @@ export class Engine {
         changing,
         isDriven: true,
       });
-      for (const note of job.record.notes ?? []) this.inform(note);
-      for (const warning of job.record.warnings ?? []) this.warn(warning);
+      for (const note of job.record.notes ?? []) this.inform(inTermsOfOptions(note, this.hasFlags));
+      for (const warning of job.record.warnings ?? []) this.warn(inTermsOfOptions(warning, this.hasFlags));
       try {
         await this.supervise(job, (watching) => connection.run(job, alsoWatching(watching, signal, onProgress)));
       } catch (error) {
@@ -208,6 +221,8 @@ export class Engine {
     this.working.set(promise, controller);
     try {
       return await promise;
+    } catch (error) {
+      throw reworded(error, this.hasFlags);
     } finally {
       this.working.delete(promise);
       given?.removeEventListener('abort', forward);

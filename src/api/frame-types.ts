@@ -1,6 +1,6 @@
 // Types only: the rows that each transformation gives.
-import type { ColumnOver, ColumnType, LastPart, Over, SortKey, TYPES } from './column.js';
-import type { Flat, NameIn, Resolve, Row, Value, Without } from './types.js';
+import type { ColumnOver, ColumnType, FIELDS, LastPart, Over, SortKey, TYPES } from './column.js';
+import type { Flat, Late, NameIn, Resolve, Row, Value, Without } from './types.js';
 
 export type ColumnIn<R> = NameIn<R> | ColumnOver<R>;
 export type SortKeyIn<R> = ColumnIn<R> | (SortKey & Over<R>);
@@ -17,8 +17,37 @@ export type Selected<R, C> = Flat<
   { [Each in C as string extends NameOf<Each> ? never : NameOf<Each>]: Resolve<ColumnType<Each>, R> } & ('*' extends C
     ? R
     : unknown) &
-    ([Unnamed<C>] extends [never] ? unknown : Row)
+    ([Unnamed<C>] extends [never] ? unknown : Row) &
+    ([Spread<R, C>] extends [never] ? unknown : Spread<R, C>)
 >;
+
+type Spread<R, C> = C extends { readonly [FIELDS]: infer Fields }
+  ? { [K in keyof Fields]: Resolve<Fields[K], R> }
+  : never;
+
+/** A key is null in the rows that total over it. */
+export type Totalled<Keys> = { [K in keyof Keys]: Keys[K] | null };
+
+/** What takes the place of the column `Name`, which is a `T`, once it has been exploded. */
+export type Exploded<Name extends string, T, R> = Record<
+  NonNullable<T> extends ReadonlyMap<unknown, unknown> ? 'key' | 'value' : Name,
+  Resolve<Late<'item', T>, R>
+>;
+
+export type AsOfTime<L, R> = Shared<L, R> | { readonly [K in keyof L & string]?: NameIn<R> };
+
+export type AsOfOptions<On = unknown, By = unknown, Type = unknown> = Readonly<{
+  /** The time to match by: a column that both sides have, or a pair such as `{ traded: 'quoted' }`. */
+  on: On;
+  /** What else must match, as the `on` of `join` takes it. */
+  by?: By;
+  /** Whether the partner is the latest row up to that time, or the earliest from it on. Default: `backward`. */
+  direction?: 'backward' | 'forward';
+  /** Whether a row at the very same time counts. Default: true. */
+  allowExactMatches?: boolean;
+  /** Whether a row with no partner is dropped, or kept with nulls. Default: `inner`. */
+  type?: Type;
+}>;
 
 export type Computed<R, Columns> = { -readonly [K in keyof Columns]: Resolve<ColumnType<Columns[K]>, R> };
 

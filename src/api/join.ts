@@ -3,8 +3,9 @@ import { QueryError } from '../common/errors.js';
 import { isPlainObject } from '../common/value.js';
 import type { JoinType } from '../plan/nodes.js';
 import type { Binder } from '../sql/binder.js';
-import { atLeastOne, oneOf, someText } from './checks.js';
+import { atLeastOne, badOption, knownKeys, oneOf, someFlag, someText } from './checks.js';
 import { Column } from './column.js';
+import type { AsOfOptions } from './frame-types.js';
 import { pathSql } from './literal.js';
 
 const TYPES = {
@@ -38,4 +39,18 @@ export function joinCondition(on: unknown, dialect: DialectName): Parameters<Bin
       pathSql(right as string)[dialect],
     ]),
   };
+}
+
+const INEQUALITIES = { backward: '>', forward: '<' } as const;
+
+export function asOfCondition(options: AsOfOptions, dialect: DialectName): Parameters<Binder['join']>[3] {
+  knownKeys('joinAsOf', options, ['on', 'by', 'direction', 'allowExactMatches', 'type']);
+  const { on, by, direction = 'backward', allowExactMatches = true } = options;
+  const [pair, another] = typeof on === 'string' ? [[on, on]] : isPlainObject(on) ? Object.entries(on) : [];
+  if (!pair || another)
+    throw badOption('the on of joinAsOf', on, "one column's name, or one pair such as { traded: 'quoted' }");
+  const strict = INEQUALITIES[oneOf('direction', direction, ['backward', 'forward'])];
+  const op = someFlag('allowExactMatches', allowExactMatches) ? (`${strict}=` as const) : strict;
+  const [left = '', right = ''] = pair.map((name) => pathSql(name as string)[dialect]);
+  return { ...(by === undefined ? {} : joinCondition(by, dialect)), nearest: { left, op, right } };
 }

@@ -15,7 +15,10 @@ export class MissingValues<R> {
     this.#frame = frame;
   }
 
-  /** Drops the rows that lack any value in `subset`, or all of them, or that have fewer than `minNonNulls`. */
+  /**
+   * Drops the rows that lack any value in `subset`, or all of them, or that have fewer than `minNonNulls`.
+   * @example orders.na.drop({ subset: ['user', 'total'] })
+   */
   drop(
     options: Readonly<{ how?: 'any' | 'all'; minNonNulls?: number; subset?: readonly NameIn<R>[] }> = {},
   ): DataFrame<R> {
@@ -27,9 +30,15 @@ export class MissingValues<R> {
     );
   }
 
-  /** Fills the columns that are of the value's kind: numbers, text or booleans. */
+  /**
+   * Fills the columns that are of the value's kind: numbers, text or booleans.
+   * @example orders.na.fill(0, ['total'])
+   */
   fill(value: Scalar, subset?: readonly NameIn<R>[]): DataFrame<R>;
-  /** Fills each named column with its own value, cast to the column's type. */
+  /**
+   * Fills each named column with its own value, cast to the column's type.
+   * @example orders.na.fill({ total: 0, status: 'unknown' })
+   */
   fill<K extends keyof R & string>(
     values: Readonly<Record<K, NonNullable<Literal>>>,
   ): DataFrame<Flat<{ [N in keyof R]: N extends K ? NonNullable<R[N]> : R[N] }>>;
@@ -38,7 +47,10 @@ export class MissingValues<R> {
     return this.#frame.step(rewrite(Object.entries(value).map(([name, each]) => [name, filling(each)])));
   }
 
-  /** Replaces values in the columns that are of their kind: `replace([['n/a', null]], ['city'])`. */
+  /**
+   * Replaces values in the columns that are of their kind.
+   * @example orders.na.replace([['n/a', null]], ['status'])
+   */
   replace<To extends Scalar | null>(
     replacements: Iterable<readonly [Scalar, To]>,
     subset?: readonly NameIn<R>[],

@@ -8,11 +8,23 @@ import type { Schema } from './types.js';
 
 export type Declared = Readonly<{ name: string; type: string; required: boolean }>;
 
-export function declaredColumns(schema: Schema): Declared[] {
-  if (!isPlainObject(schema)) throw badOption('a schema', schema, "an object such as { id: 'BIGINT' }");
-  const [twin] = [...groupBy(Object.keys(schema), foldName).values()].filter((names) => names.length > 1);
+/** As a frame's `schema()` gives them. */
+export type Columns = readonly Readonly<{ name: string; type: string }>[];
+
+export function declaredColumns(given: Schema | Columns): Declared[] {
+  const isList = Array.isArray(given) && given.every((column) => typeof column?.name === 'string');
+  if (!isList && !isPlainObject(given)) throw badOption('a schema', given, "an object such as { id: 'BIGINT' }");
+  const entries: [string, string][] = isList
+    ? given.map(({ name, type }) => [name, type])
+    : Object.entries(given as Schema);
+  const [twin] = [
+    ...groupBy(
+      entries.map(([name]) => name),
+      foldName,
+    ).values(),
+  ].filter((names) => names.length > 1);
   if (twin) throw new QueryError('BAD_OPTION', `the columns ${twin.join(' and ')} differ only in case; rename one`);
-  return atLeastOne('a schema', Object.entries(schema)).map(([name, text]) => {
+  return atLeastOne('a schema', entries).map(([name, text]) => {
     const type = typeSql(text).replace(/\s+NOT\s+NULL\s*$/i, '');
     return { name: someText('a name', name), type, required: type !== text };
   });

@@ -3,12 +3,13 @@ import { foldName } from '../common/quote.js';
 import { isPlainObject } from '../common/value.js';
 import { parseStatement } from '../sql/statements/parse.js';
 import { resolveUri } from '../store/uri.js';
-import { badOption, knownKeys, someText } from './checks.js';
+import { badOption, checkMethods, knownKeys, someText } from './checks.js';
 import type { Column } from './column.js';
 import { DataFrame } from './data-frame.js';
 import { Engine } from './engine.js';
 import { literalSql } from './literal.js';
 import type { ReadOptions, SessionOptions, TableOptions } from './options.js';
+import type { Columns } from './schema.js';
 import { sessionSettings } from './settings.js';
 import { fileFrame, rangeFrame, rowsFrame, tableFrame } from './sources.js';
 import { usesOf } from './sql.js';
@@ -24,10 +25,39 @@ type Read = <const S extends Schema | string = string, const F extends string = 
 /** Reads a Delta table's folder, or an Iceberg table's folder or `*.metadata.json`. */
 type ReadTable = <R = Row>(location: string, options?: TableOptions) => DataFrame<NoInfer<R>>;
 
-/** `load` detects the format. */
-export type Reader = Readonly<
-  Record<'parquet' | 'csv' | 'jsonl' | 'load', Read> & Record<'delta' | 'iceberg', ReadTable>
->;
+/** A location is a file, a folder or a glob, at a path or an `s3://` URI. */
+export type Reader = Readonly<{
+  /**
+   * Reads Parquet files, with the columns that folders such as `day=2031-03-04` name.
+   * @example session.read.parquet('s3://my-data/orders')
+   */
+  parquet: Read;
+  /**
+   * Reads CSV files. What the options do not say is detected.
+   * @example session.read.csv('users.csv', { schema: { user: 'INTEGER', name: 'VARCHAR' } })
+   */
+  csv: Read;
+  /**
+   * Reads files with a JSON object on each line.
+   * @example session.read.jsonl('events/*.jsonl.gz')
+   */
+  jsonl: Read;
+  /**
+   * Reads files or a table of whatever format they turn out to have.
+   * @example session.read.load('s3://my-data/orders')
+   */
+  load: Read;
+  /**
+   * Reads a Delta table's folder.
+   * @example session.read.delta('s3://lake/orders', { version: 12 })
+   */
+  delta: ReadTable;
+  /**
+   * Reads an Iceberg table's folder, or one of its `*.metadata.json`.
+   * @example session.read.iceberg('s3://lake/orders', { asOf: '2031-03-04' })
+   */
+  iceberg: ReadTable;
+}>;
 
 /** A value as it comes back from a query. */
 type Returned<T> = T extends Date
@@ -47,10 +77,18 @@ export class Session {
   /** @internal */
   readonly engine: Engine;
 
+  /**
+   * Starts nothing yet: workers start with the first action.
+   * @example const onLambda = new Session({ runner: 'lambda', dialect: 'spark' })
+   */
   constructor(options: SessionOptions = {}) {
     this.engine = new Engine(sessionSettings(options));
   }
 
+  /**
+   * Reads files and tables.
+   * @example const events = session.read.parquet('s3://my-data/events')
+   */
   get read(): Reader {
     const as =
       (format?: 'parquet' | 'csv' | 'jsonl'): Read =>
@@ -70,19 +108,38 @@ export class Session {
     };
   }
 
-  /** A frame of these rows. The first action copies them to the store. */
+  /**
+   * A frame of these rows, whose values decide the types. The first action copies them to the store.
+   * @example session.createDataFrame([{ user: 1, name: 'Ada' }])
+   */
   createDataFrame<T extends object>(rows: Iterable<T>): DataFrame<Flat<Returned<T>>>;
+  /**
+   * A frame of these rows, with these types.
+   * @example session.createDataFrame([{ day: '2031-03-04' }], { day: 'DATE' })
+   */
   createDataFrame<const S extends Schema>(rows: Iterable<object>, schema: S): DataFrame<RowOf<S>>;
-  createDataFrame(rows: Iterable<object>, schema?: Schema): DataFrame<unknown> {
+  /**
+   * A frame of these rows, with the columns that another frame's `schema()` gave.
+   * @example session.createDataFrame([{ user: 3, name: 'Cy' }], await users.schema())
+   */
+  createDataFrame(rows: Iterable<object>, schema: Columns): DataFrame;
+  createDataFrame(rows: Iterable<object>, schema?: Schema | Columns): DataFrame<unknown> {
     return new DataFrame(this.engine, rowsFrame(this.engine, rows, schema));
   }
 
-  /** One column, `id`, from `start` up to but not including `end`. With one argument it starts at 0. */
+  /**
+   * One column, `id`, from `start` up to but not including `end`. With one argument it starts at 0.
+   * @example session.range(1, 100, 2)
+   */
   range(start: number | bigint, end?: number | bigint, step: number | bigint = 1): DataFrame<{ id: bigint }> {
     return new DataFrame(this.engine, end === undefined ? rangeFrame(0, start, step) : rangeFrame(start, end, step));
   }
 
-  /** One SELECT over the temporary views as they are now. An array fills `?` or `$1`, and an object `$name`, or in Spark's dialect `:name`. */
+  /**
+   * One SELECT over the temporary views as they are now. An array fills `?` or `$1`, and an object `$name`, or in
+   * Spark's dialect `:name`.
+   * @example session.sql('SELECT * FROM orders WHERE day >= ?', ['2031-03-01'])
+   */
   sql<R = Row>(
     text: string,
     parameters: readonly Literal[] | Readonly<Record<string, Literal>> = [],
@@ -106,7 +163,10 @@ export class Session {
     return new DataFrame(this.engine, { view: (binder) => binder.sql(text, views, literals), uses, origin: text });
   }
 
-  /** Lets SQL text call these, which `udf` and `udaf` made, by their names. */
+  /**
+   * Lets SQL text call these, which `udf` and `udaf` made, by their names.
+   * @example session.register(udf('shout', ['VARCHAR'], 'VARCHAR', (text) => `${text}!`))
+   */
   register(...functions: ((...columns: never) => Column)[]): void {
     for (const definition of functions.map(definitionOf)) {
       const id = foldName(definition.name);
@@ -133,20 +193,26 @@ export class Session {
     const hint = suggest(
       name,
       [...this.engine.views.values()].map((each) => each.name),
+      'make it with createOrReplaceTempView, or give the session a catalog',
     );
-    throw new QueryError(
-      'UNKNOWN_TABLE',
-      `unknown table "${name}"${hint || '; make it with createOrReplaceTempView, or give the session a catalog'}`,
-    );
+    throw new QueryError('UNKNOWN_TABLE', `unknown table "${name}"${hint}`);
   }
 
-  /** Says whether there was such a view. */
+  /**
+   * Removes a temporary view, and says whether there was one.
+   * @example session.dropTempView('orders')
+   */
   dropTempView(name: string): boolean {
     return this.engine.views.delete(foldName(someText("a view's name", name)));
   }
 
-  /** Cancels the actions under way, stops the workers, and removes caches and uploaded rows from the store. */
+  /**
+   * Cancels the actions under way, stops the workers, and removes caches and uploaded rows from the store.
+   * @example await session.close()
+   */
   close(): Promise<void> {
     return this.engine.close();
   }
 }
+
+checkMethods(Session.prototype, { 0: 'close', 1: 'dropTempView', 2: 'createDataFrame sql table', 3: 'range' });

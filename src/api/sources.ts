@@ -1,3 +1,4 @@
+import { unsupported } from '../common/errors.js';
 import { ownValue } from '../duckdb/values.js';
 import {
   type InputFormat,
@@ -10,12 +11,13 @@ import {
 } from '../formats/read-options.js';
 import type { TableOpener } from '../formats/table.js';
 import { type Binder, type View, viewOver } from '../sql/binder.js';
+import { INPUT_FILE } from '../sql/frame-columns.js';
 import { baseName, resolveUri } from '../store/uri.js';
 import { badOption, knownKeys, someText } from './checks.js';
-import type { Engine, Frame } from './engine.js';
+import { type Engine, type Frame, runningWith } from './engine.js';
 import { literalSql } from './literal.js';
 import type { ReadOptions, TableOptions } from './options.js';
-import { type Declared, declaredColumns, inferSchema, schemaSql } from './schema.js';
+import { type Columns, type Declared, declaredColumns, inferSchema, schemaSql } from './schema.js';
 import { spelled, sql } from './sql.js';
 import { rewrite } from './steps.js';
 import type { Schema } from './types.js';
@@ -31,6 +33,23 @@ function scanning(make: () => Promise<TableOpener>): View {
     return opener;
   };
   return Object.assign(async (binder: Binder) => binder.scan(await once()), { tables: () => [once] });
+}
+
+/** For `inputFileName`, the table is read with a column of its files' names, which no field shows. */
+function storedView(name: string, source: TableSource): View {
+  const open = (own: TableSource) =>
+    scanning(async () => (await import('../formats/connectors.js')).storedTable(name, own));
+  const { filename = INPUT_FILE } = source.options;
+  const plain = open(source);
+  const withFiles = source.options.filename ? plain : open({ ...source, options: { ...source.options, filename } });
+  return viewOver([plain], async (binder) => {
+    if (!binder.frames.wantsFiles) return plain(binder);
+    if (withFiles !== plain && runningWith.get(binder)?.isIncremental)
+      throw unsupported('inputFileName() in an incremental run', "read the table with { filename: 'file' }");
+    const { fields, ...relation } = await withFiles(binder);
+    binder.frames.files.push(...fields.filter((field) => field.name === filename).map(({ column }) => column));
+    return { ...relation, fields: fields.filter((field) => field.name !== INPUT_FILE) };
+  });
 }
 
 export function fileFrame(
@@ -62,7 +81,7 @@ export function fileFrame(
   const source = sourceAt(uris, options);
   const { uri } = source;
   const name = baseName(uri).replace(/(?<=.)\..*/s, '');
-  const scan = scanning(async () => (await import('../formats/connectors.js')).storedTable(name, source));
+  const scan = storedView(name, source);
   return {
     view: refusingNulls(scan, declared?.filter(({ required }) => required) ?? [], uri),
     uses: [],
@@ -85,8 +104,7 @@ export function tableFrame(
   );
   const source = { ...place, options: Object.assign({ tableFormat }, ...parsed) };
   const name = place.catalog ? place.uri : baseName(place.uri).replace(/(?<=.)\..*/s, '');
-  const view = scanning(async () => (await import('../formats/connectors.js')).storedTable(name, source));
-  return { view, uses: [], origin: `DataFrame of ${place.uri}` };
+  return { view: storedView(name, source), uses: [], origin: `DataFrame of ${place.uri}` };
 }
 
 /** The row type says that these columns hold no null, so one must not get through. */
@@ -100,13 +118,13 @@ function refusingNulls(scan: View, required: readonly Declared[], uri: string): 
   return viewOver([scan], async (binder) => {
     const input = await scan(binder);
     return binder.alias(
-      await binder.select(input, step(input.fields)[binder.dialect.name]),
+      await binder.select(input, step(input.fields, binder.frames)[binder.dialect.name]),
       input.fields[0]?.table ?? '',
     );
   });
 }
 
-export function rowsFrame(engine: Engine, given: Iterable<object>, schema: Schema | undefined): Frame {
+export function rowsFrame(engine: Engine, given: Iterable<object>, schema: Schema | Columns | undefined): Frame {
   if (!(Symbol.iterator in Object(given))) throw badOption('the rows', given, 'an array of objects');
   const objects = Array.from(given, (row, i) => {
     if (typeof row === 'object' && row !== null && !Array.isArray(row)) return row;

@@ -1,14 +1,18 @@
 // The transformations whose SQL depends on the columns that their input turns out to have.
 import { present, QueryError } from '../common/errors.js';
 import { sameName } from '../common/quote.js';
-import { isFloat, isNumeric, NULL_TYPE } from '../plan/types.js';
+import { sameExpr } from '../plan/expr.js';
+import { isFloat, isNumeric, NULL_TYPE, shapeOf } from '../plan/types.js';
+import { namesKnown } from '../sql/columns.js';
+import type { FrameColumns } from '../sql/frame-columns.js';
 import { type Field, fieldsOfTable, unknownColumn, visibleFields } from '../sql/scope.js';
+import { atLeastOne } from './checks.js';
 import type { Column } from './column.js';
 import { literalSql, nameParts, nameSql } from './literal.js';
-import { castSql, joined, type Sql, spelled, sql } from './sql.js';
+import { castSql, either, joined, type Sql, spelled, sql } from './sql.js';
 
 /** A SELECT with no FROM, given the fields of its input. */
-export type Step = (fields: readonly Field[]) => Sql;
+export type Step = (fields: readonly Field[], frames: FrameColumns) => Sql;
 
 /** Makes an expression of a column, given its SQL and its type. */
 type Change = (value: Sql, type: string) => Sql;
@@ -67,12 +71,59 @@ function changing(names: readonly string[], change: (value: Sql, field: Field, i
       const index = targets.findIndex((target) => target.includes(field));
       return index < 0 ? undefined : change(value, field, index);
     });
+    return sql`SELECT ${items}`;
+  };
+}
+
+export function drop(columns: readonly (string | Column)[]): Step {
+  return (fields, frames) => {
+    const dropped = columns.flatMap((each) => {
+      const own = typeof each === 'string' ? undefined : each.parts.ofFrame;
+      if (!own) return named(fields, typeof each === 'string' ? each : (each.parts.path ?? ''));
+      const meant = frames.find(own.id, own.path, fields);
+      return visibleFields(fields.filter(({ column }) => sameExpr(column, meant)));
+    });
+    const items = selecting(fields, (field) => (dropped.includes(field) ? [] : undefined));
     if (items.length === 0) throw new QueryError('BAD_QUERY', 'drop would leave no columns; keep at least one');
     return sql`SELECT ${items}`;
   };
 }
 
-export const drop = (names: readonly string[]): Step => changing(names, () => []);
+export function renameAll(names: readonly string[]): Step {
+  return (fields) => {
+    const visible = namesKnown(visibleFields(fields));
+    if (visible.length !== names.length)
+      throw new QueryError(
+        'BAD_QUERY',
+        `toDF has ${names.length} names for the columns ${visible.map(({ name }) => name).join(', ')}; give one for each`,
+      );
+    return sql`SELECT ${visible.map((field, i) => as(reference(fields, field), present(names[i])))}`;
+  };
+}
+
+/** A map's column becomes two, `key` and `value`. */
+export function explode(name: string): Step {
+  return changing([name], (value, field) => {
+    const items = sql`${either('unnest', 'explode')}(${value})`;
+    return [shapeOf(field.column.type).kind === 'map' ? items : as(items, field.name)];
+  });
+}
+
+/** Without `values`, they are all the columns that are not `ids`. The SQL is DuckDB's. */
+export function unpivot(ids: readonly string[], values: readonly string[] | undefined, names: readonly string[]): Step {
+  return (fields) => {
+    const kept = chosen(fields, ids);
+    const turned = values
+      ? chosen(fields, values)
+      : namesKnown(visibleFields(fields)).filter((field) => !kept.includes(field));
+    const lists = [
+      atLeastOne('unpivot', turned).map(({ name }) => literalSql(name)),
+      turned.map((field) => reference(fields, field)),
+    ];
+    const spread = lists.map((items, i) => as(sql`unnest([${items}])`, present(names[i])));
+    return sql`SELECT ${[...kept.map((field) => reference(fields, field)), ...spread]}`;
+  };
+}
 
 export function rename(from: string, to: string): Step {
   const name = nameSql(to);
@@ -100,7 +151,7 @@ function missing(value: Sql, type: string): Sql {
   return isFloat(type) ? sql`(${value} IS NULL OR isnan(${value}))` : sql`(${value} IS NULL)`;
 }
 
-function chosen(fields: readonly Field[], subset: readonly string[] | undefined): Field[] {
+export function chosen(fields: readonly Field[], subset: readonly string[] | undefined): Field[] {
   return subset ? [...new Set(subset.flatMap((name) => named(fields, name)))] : visibleFields(fields);
 }
 

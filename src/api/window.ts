@@ -21,20 +21,34 @@ export class WindowSpec<out Columns extends string = string> {
     return joined([clause('PARTITION BY', partition), clause('ORDER BY', order), frame ?? []].flat(), ' ');
   }
 
+  /**
+   * Keeps apart the rows that differ in these columns. Without it, all rows go to one task.
+   * @example orders.select(sum('total').over(Window.partitionBy('user')))
+   */
   partitionBy<const C extends ColumnOrName[]>(...columns: C): WindowSpec<Columns | Names<C[number]>> {
     return new WindowSpec({ ...this.#clauses, partition: columns.map(toColumn) });
   }
 
+  /**
+   * Sorts each partition. An aggregate then sees the rows up to the current one, and those equal to it.
+   * @example orders.select(sum('total').over(Window.partitionBy('user').orderBy('day')))
+   */
   orderBy<const C extends (ColumnOrName | SortKey)[]>(...keys: C): WindowSpec<Columns | Names<C[number]>> {
     return new WindowSpec({ ...this.#clauses, order: keys.map(toSortKey) });
   }
 
-  /** Counts rows from the current one: -1 is the row before. Both ends count. */
+  /**
+   * Counts rows from the current one: -1 is the row before. Both ends count.
+   * @example orders.select(avg('total').over(Window.orderBy('day').rowsBetween(-6, Window.currentRow)))
+   */
   rowsBetween(start: number, end: number): WindowSpec<Columns> {
     return new WindowSpec({ ...this.#clauses, frame: frameSql('ROWS', start, end) });
   }
 
-  /** Measures from the current row's value of the one sort key. */
+  /**
+   * Measures from the current row's value of the one sort key. Both ends count.
+   * @example orders.select(count().over(Window.orderBy('total').rangeBetween(-10, 10)))
+   */
   rangeBetween(start: number, end: number): WindowSpec<Columns> {
     return new WindowSpec({ ...this.#clauses, frame: frameSql('RANGE', start, end) });
   }
@@ -52,7 +66,10 @@ function frameSql(unit: 'ROWS' | 'RANGE', start: number, end: number): string {
   return `${unit} BETWEEN ${edge(start)} AND ${edge(end)}`;
 }
 
-/** `Window.partitionBy('shop').orderBy('day').rowsBetween(-6, Window.currentRow)` */
+/**
+ * Where the description of a window starts.
+ * @example orders.select(sum('total').over(Window.orderBy('day').rowsBetween(Window.unboundedPreceding, 0)))
+ */
 export const Window: WindowSpec<never> &
   Readonly<Record<'unboundedPreceding' | 'currentRow' | 'unboundedFollowing', number>> = Object.assign(
   new WindowSpec<never>({ partition: [], order: [] }),

@@ -21,11 +21,9 @@ export async function unknownTable(catalog: Catalog, name: TableName): Promise<Q
   const hint = suggest(
     nameText(name),
     known.map((each) => nameText({ ...name, name: each.name })),
+    '"dovetail tables" lists those that it has',
   );
-  return new QueryError(
-    'UNKNOWN_TABLE',
-    `the catalog has no table "${nameText(name)}"${hint || '; "dovetail tables" lists those that it has'}`,
-  );
+  return new QueryError('UNKNOWN_TABLE', `the catalog has no table "${nameText(name)}"${hint}`);
 }
 
 export async function openInCatalog(table: string, source: TableSource, context: OpenContext): Promise<Table> {

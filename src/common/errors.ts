@@ -65,12 +65,24 @@ export function unsupported(what: string, wayOut?: string): QueryError {
   return new QueryError('UNSUPPORTED', `${what} is not supported${wayOut ? `; ${wayOut}` : ''}`);
 }
 
-/** The end of a message about an unknown name: the nearest known one, and a few others to choose from. */
-export function suggest(name: string, known: readonly string[]): string {
+/** Whether one name may be a slip for another: a letter or two off, or a good part of it. */
+export function isNear(name: string, known: string): boolean {
+  const [a = '', b = ''] = [name, known]
+    .map((each) => each.toLowerCase().replace(/[_\s-]/g, ''))
+    .sort((x, y) => x.length - y.length);
+  const isShuffled = [...a].sort().join('') === [...b].sort().join('');
+  const allowed = isShuffled ? 2 : Math.floor(b.length / 3);
+  return distance(a, b) <= allowed || (b.includes(a) && a.length >= Math.min(3, b.length - 1));
+}
+
+/** The end of a message about an unknown name: a known one that is near it, and a few others to choose from. If none is near, it ends in `wayOut`. */
+export function suggest(name: string, known: readonly string[], wayOut?: string): string {
   const gap = (candidate: string) => distance(name.toLowerCase(), candidate.toLowerCase());
-  const [nearest, ...others] = [...new Set(known)].sort((a, b) => gap(a) - gap(b));
-  if (nearest === undefined) return '';
+  const sorted = [...new Set(known)].sort((a, b) => gap(a) - gap(b));
+  const nearest = sorted.find((candidate) => isNear(name, candidate));
+  const others = sorted.filter((candidate) => candidate !== nearest);
   const rest = others.slice(0, 5).join(', ') + (others.length > 5 ? ', …' : '');
+  if (nearest === undefined) return (rest && ` (known: ${rest})`) + (wayOut ? `; ${wayOut}` : '');
   return `; did you mean "${nearest}"?${rest && ` (also: ${rest})`}`;
 }
 

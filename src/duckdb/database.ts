@@ -2,7 +2,7 @@ import fs from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import type * as DuckDB from '@duckdb/node-api';
-import { messageOf, present } from '../common/errors.js';
+import { isNear, messageOf, present } from '../common/errors.js';
 import { MB } from '../common/numbers.js';
 import { quoteList, quoteText } from '../common/quote.js';
 import { temporaryFolder } from '../common/temporary.js';
@@ -10,6 +10,13 @@ import { temporaryFolder } from '../common/temporary.js';
 /** Loads DuckDB on first use, so that commands which only read job state start without it. */
 export function duckdb(): typeof DuckDB {
   return createRequire(import.meta.url)('@duckdb/node-api');
+}
+
+/** DuckDB suggests its nearest name, however far that is. */
+function withoutFarGuess(message: string): string {
+  const [, start = '', name = '', guess = ''] =
+    /^(.* with name (.+) does not exist!)\s+Did you mean "(.*)"\?$/.exec(message) ?? [];
+  return guess && !isNear(name, guess.replace(/.*\./, '')) ? start : message;
 }
 
 /** An error that DuckDB raised, with its class ("Conversion", "Binder", "Out of Memory") apart from its text. */
@@ -20,7 +27,7 @@ export class DuckError extends Error {
   constructor(raw: string) {
     const match = /([A-Z][A-Za-z ]*?) Error: ([\s\S]*)/.exec(raw);
     // The quoted line is of generated SQL, which would mean nothing to a user.
-    super((match?.[2] ?? raw).replace(/\s*\n+LINE \d+:[\s\S]*$/, '').trim());
+    super(withoutFarGuess((match?.[2] ?? raw).replace(/\s*\n+LINE \d+:[\s\S]*$/, '').trim()));
     this.category = match?.[1] ?? 'Unknown';
   }
 

@@ -17,15 +17,17 @@ export async function runPreliminary(
   { root, newStore, run }: Preliminary,
   { sql, settings, code, runner }: Pick<QueryRequest, 'sql' | 'settings' | 'code' | 'runner'>,
   view: View,
-): Promise<string[]> {
+): Promise<(string | null)[]> {
   const job = await createJob(newStore(), root, { sql, view, settings, code, runner });
   try {
     await run(job);
     const value = columnSql(present(job.planned.query.result[0]).column);
     return await Database.temporary(async (database) => {
-      const values: string[] = [];
+      const values: (string | null)[] = [];
       for await (const rows of readResult(job, database))
-        for (const row of await database.rows<{ text: string }>(`SELECT ${value}::VARCHAR AS text FROM (${rows})`))
+        for (const row of await database.rows<{ text: string | null }>(
+          `SELECT ${value}::VARCHAR AS text FROM (${rows})`,
+        ))
           values.push(row.text);
       return values;
     });

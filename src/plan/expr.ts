@@ -134,6 +134,12 @@ export function columnSql(column: Column): string {
   return `c${column.id}`;
 }
 
+/** One of DuckDB's messages, with the user's names in place of those in generated SQL. It quotes data in single quotes. */
+export function withOwnNames(message: string, columns: readonly Column[]): string {
+  const names = new Map(columns.map((column) => [columnSql(column), column.name]));
+  return message.replace(/'[^'\n]*'|\bc\d+\b/g, (word) => names.get(word) ?? word);
+}
+
 /** SQL to run. */
 export function exprSql(expr: Expr): string {
   return print(expr, false);

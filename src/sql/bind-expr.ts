@@ -13,13 +13,14 @@ import {
   syntax,
 } from '../plan/expr.js';
 import type { ColumnRefAst, ExprAst, FunctionAst, LambdaAst, OperatorAst, SubqueryAst, WindowAst } from './ast.js';
-import { exprsIn } from './build.js';
+import { exprsIn, reference } from './build.js';
 import type { BindContext } from './context.js';
 import { AGGREGATES, clockExpr, PROCESS_BOUND, TAKES_LAMBDA, UNNESTING } from './functions.js';
 import { typeSql, valueSql } from './literals.js';
 import type { Selection } from './modifiers.js';
 import { columnName, type Field, member, members, named, resolve, resolveQualified, unknownColumn } from './scope.js';
 import { sparkScalar } from './spark/scalars.js';
+import { SPARK_PREFIX } from './spelling.js';
 
 /** What names and aggregates mean where an expression stands. */
 export type Clause = Readonly<{
@@ -186,6 +187,7 @@ export async function bindAggregate(ast: FunctionAst, clause: Clause): Promise<E
 }
 
 async function bindFunction(written: FunctionAst, clause: Clause): Promise<Expr> {
+  if (`${written.catalog}.${written.schema}` === SPARK_PREFIX) return bindAsSpark(written, clause);
   const ast = unchain(written);
   const name = foldName(ast.function_name);
   if (AGGREGATES.has(name) || clause.context.folds.has(name)) {
@@ -212,6 +214,16 @@ async function bindFunction(written: FunctionAst, clause: Clause): Promise<Expr>
   });
   const spark = await sparkScalar(name, args, clause.context.typer);
   return spark ?? clockExpr(name, args, clause.context.startedAt) ?? call(name, ...args);
+}
+
+/** Gives one call Spark's meaning. Its arguments have the default dialect's. */
+async function bindAsSpark(ast: FunctionAst, clause: Clause): Promise<Expr> {
+  const { SPARK_MEANING } = await import('./spark/meaning/index.js');
+  const children = await mapInOrder(ast.children, async (child) =>
+    child.class === 'CONSTANT' ? child : reference([], await bindExpr(child, clause)),
+  );
+  const context = { ...clause.context, dialect: { ...clause.context.dialect, ...SPARK_MEANING } };
+  return bindExpr({ ...ast, catalog: '', schema: '', children }, { ...clause, context });
 }
 
 const NAMES_MEMBERS = /^(struct_pack|union_value)$/;

@@ -27,7 +27,8 @@ type On = Readonly<{
   using: readonly string[];
   natural: boolean;
   conditions: readonly Expr[];
-  isAsOf?: boolean;
+  /** Where an as-of join has its inequality. */
+  isAsOf?: boolean | 'inConditions';
   at?: Located;
 }>;
 
@@ -44,7 +45,7 @@ export async function joinRelations(
     bySide((side) => usingField(sides[side], name, side)),
   );
   const equalities = await mapInOrder(shared, async (pair) => {
-    const op = on.isAsOf && pair === shared.at(-1) ? '>=' : '=';
+    const op = on.isAsOf === true && pair === shared.at(-1) ? '>=' : '=';
     return typeEqualities(await context.dialect.compare(op, pair.left.column, pair.right.column, context), context);
   });
   const [hint] = SIDES.toReversed().flatMap((side) => {

@@ -4,7 +4,7 @@ import { foldName, sameName } from '../common/quote.js';
 import { type Database, DuckError } from '../duckdb/database.js';
 import { type OpenContext, SchemaSurprise, type Table, type TableOpener } from '../formats/table.js';
 import { estimate } from '../plan/estimate.js';
-import { type Column, ColumnMaker, type Expr } from '../plan/expr.js';
+import { type Column, ColumnMaker, type Comparison, type Expr, operation } from '../plan/expr.js';
 import { columnsOf, type Fold, type JoinHint, type JoinType, type Plan, type Ref } from '../plan/nodes.js';
 import { optimize } from '../plan/optimize.js';
 import type { SelectAst } from './ast.js';
@@ -16,7 +16,9 @@ import { compute } from './computed.js';
 import { bindConditions, typeEqualities } from './conditions.js';
 import { type BindContext, refusalIn, scanOf } from './context.js';
 import { type Dialect, DUCKDB } from './dialect.js';
+import { FrameColumns, seedsIn, withoutMarkers } from './frame-columns.js';
 import { sortKey } from './grouping.js';
+import { withDraw } from './samples.js';
 import { type Relation, visibleFields } from './scope.js';
 import { unionOf } from './set-operations.js';
 import { Typer } from './typer.js';
@@ -37,6 +39,8 @@ export type JoinOn = Readonly<{
   /** Expressions that must be equal, each over its own side. */
   pairs?: readonly (readonly [string, string])[];
   condition?: string;
+  /** Makes it an as-of join, on these two expressions. */
+  nearest?: Readonly<{ left: string; op: Comparison; right: string }>;
 }>;
 
 /** Builds one query's plan from SQL text and from the steps of a DataFrame, whose expressions are SQL text too. */
@@ -44,12 +48,13 @@ export class Binder {
   /** The table of each scan, by its id. */
   readonly scanned = new Map<number, Table>();
   readonly database: Database;
+  readonly frames = new FrameColumns();
   private readonly ahead: Promise<unknown>[] = [];
   private readonly definitions: Plan[] = [];
-  private readonly base: BindContext;
+  readonly base: BindContext;
 
   constructor(
-    private readonly context: OpenContext & Readonly<{ runFirst?(view: View): Promise<string[]> }>,
+    private readonly context: OpenContext & Readonly<{ runFirst?(view: View): Promise<(string | null)[]> }>,
     private readonly opened: Map<TableOpener, Promise<Table>>,
     startedAt: string,
     folds: ReadonlyMap<string, Fold> = new Map(),
@@ -138,12 +143,13 @@ export class Binder {
   }
 
   /** A SELECT without FROM, over `input`. A column that only passes through keeps its table's name. */
-  select(input: Relation, text: string): Promise<Relation> {
-    return this.overText(text, async (ast, context) => {
-      const relation = await bindSelectOver(input, ast, context);
+  select(input: Relation, text: string, dialect = this.dialect): Promise<Relation> {
+    const bind = async (ast: SelectAst, context: BindContext, [rows = input]: readonly Relation[]) => {
+      const relation = await bindSelectOver(rows, ast, context);
       refuseUngrouped(relation);
       return relation;
-    });
+    };
+    return this.overText(text, [input], bind, { dialect, mayDraw: true });
   }
 
   alias(input: Relation, table: string): Relation {
@@ -158,8 +164,9 @@ export class Binder {
     left: Relation,
     right: Relation,
     type: JoinType,
-    { using = [], natural = false, pairs = [], condition }: JoinOn = {},
+    { using = [], natural = false, pairs = [], condition, nearest }: JoinOn = {},
   ): Promise<Relation> {
+    this.frames.noteJoined(left, right);
     const equalities = await mapInOrder(pairs, async ([a, b]) => {
       const equality = await asMistake(
         this.base.dialect.compare('=', await this.expr(left, a), await this.expr(right, b), this.base),
@@ -170,11 +177,20 @@ export class Binder {
     const more =
       condition === undefined
         ? []
-        : await this.overText(`SELECT (${condition}\n)`, (ast, context) =>
+        : await this.overText(`SELECT (${condition}\n)`, [left, right], (ast, context) =>
             bindConditions(present(ast.select_list[0]), { context, fields }),
           );
+    const bound =
+      nearest && operation(nearest.op, await this.expr(left, nearest.left), await this.expr(right, nearest.right));
+    const inequalities = bound ? [await asMistake(typeEqualities(bound, this.base))] : [];
+    const conditions = [...equalities, ...more, ...inequalities];
     return asMistake(
-      joinRelations({ left, right }, type, { using, natural, conditions: [...equalities, ...more] }, this.base),
+      joinRelations(
+        { left, right },
+        type,
+        { using, natural, conditions, isAsOf: nearest && 'inConditions' },
+        this.base,
+      ),
     );
   }
 
@@ -196,7 +212,7 @@ export class Binder {
   }
 
   sortWithinPartitions(input: Relation, order: string): Promise<Relation> {
-    return this.overText(`SELECT 1 ORDER BY ${order}`, async ({ modifiers }, context) => {
+    return this.overText(`SELECT 1 ORDER BY ${order}`, [input], async ({ modifiers }, context) => {
       const orders = modifiers.flatMap((modifier) => (modifier.type === 'ORDER_MODIFIER' ? modifier.orders : []));
       const keys = await mapInOrder(orders, async (key) =>
         sortKey(await bindExpr(key.expression, { context, fields: input.fields }), key, context),
@@ -224,7 +240,7 @@ export class Binder {
   }
 
   /** The job reads the tables as they were opened here, so that both see one version of each. */
-  private async runFirst(plan: Plan, column: Column): Promise<string[]> {
+  private async runFirst(plan: Plan, column: Column): Promise<(string | null)[]> {
     if (!this.context.runFirst)
       throw unsupported(
         'a PIVOT that finds its own values in a job that the state machine plans',
@@ -246,31 +262,47 @@ export class Binder {
     return (outputs) => ({ kind: 'ref', id, outputs, rows });
   }
 
-  private expr({ fields }: Relation, text: string): Promise<Expr> {
-    return this.overText(`SELECT (${text}\n)`, (ast, context) =>
-      bindExpr(present(ast.select_list[0]), { context, fields }),
+  private expr(input: Relation, text: string): Promise<Expr> {
+    return this.overText(`SELECT (${text}\n)`, [input], (ast, context) =>
+      bindExpr(present(ast.select_list[0]), { context, fields: input.fields }),
     );
   }
 
-  /** The text is not the user's as a whole, so a refusal gives no position in it. */
-  private async overText<T>(text: string, bind: (ast: SelectAst, context: BindContext) => Promise<T>): Promise<T> {
-    const { ast } = await this.dialect.parse(this.database, text, this.base.folds, true).catch((error: unknown) => {
+  /**
+   * Parses expressions over the rows of `sides`. With `mayDraw`, the one side is given any seeded random numbers that they
+   * use. The text is not the user's as a whole, so a refusal gives no position in it.
+   */
+  async overText<T>(
+    text: string,
+    sides: readonly Relation[],
+    bind: (ast: SelectAst, context: BindContext, sides: readonly Relation[]) => Promise<T>,
+    { dialect = this.dialect, mayDraw = false } = {},
+  ): Promise<T> {
+    const shown = withoutMarkers(text).slice(0, 300);
+    const { ast } = await dialect.parse(this.database, text, this.base.folds, true).catch((error: unknown) => {
       throw error instanceof QueryError
-        ? new QueryError(
-            error.code,
-            `${error.message.replace(/ \(line \d+, column \d+\)$/, '')} in: ${text.slice(0, 300)}`,
-          )
+        ? new QueryError(error.code, `${error.message.replace(/ \(line \d+, column \d+\)$/, '')} in: ${shown}`)
         : error;
     });
     if (ast.type !== 'SELECT_NODE' || ast.from_table.type !== 'EMPTY')
-      throw new QueryError('BAD_QUERY', `expected only expressions in: ${text.slice(0, 300)}`);
-    return asMistake(
-      bind(ast, { ...this.base, refuse: (what, _, wayOut) => this.base.refuse(what, undefined, wayOut) }),
-    );
+      throw new QueryError('BAD_QUERY', `expected only expressions in: ${shown}`);
+    const draws = new Map<string, Column>();
+    let [rows] = sides;
+    const [seed, another] = mayDraw ? seedsIn(ast) : [];
+    if (another) throw new QueryError('BAD_QUERY', 'one step can use one seed for rand(); add each number as a column');
+    if (rows && seed) {
+      const [{ order }, { draw, ...drawn }] = [rows, withDraw(rows, BigInt(seed), this.base)];
+      rows = order ? { ...drawn, order, plan: { kind: 'sort', input: drawn.plan, order } } : drawn;
+      draws.set(seed, draw);
+    }
+    const drawn = rows && seed ? [rows] : sides;
+    this.frames.resolve(ast, drawn, draws);
+    const refuse: BindContext['refuse'] = (what, _, wayOut) => this.base.refuse(what, undefined, wayOut);
+    return asMistake(bind(ast, { ...this.base, dialect, refuse }, drawn));
   }
 }
 
-function asMistake<T>(binding: Promise<T>): Promise<T> {
+export function asMistake<T>(binding: Promise<T>): Promise<T> {
   return binding.catch((error: unknown) => {
     throw error instanceof DuckError && error.isMistake ? new QueryError('BAD_QUERY', error.message) : error;
   });

@@ -101,10 +101,11 @@ function tablesNamed(ast: QueryAst, { known, find }: Tables): Named[] {
         : (find(written) ?? find(written.replace(OWN_SCHEMA, '')));
     if (bind) named.set(foldName(JSON.stringify(path)), { path, bind });
     else if (!isCte) {
+      const hint = suggest(written, known);
       const wayOut = path.length > 1 ? 'its catalog with --catalog, or a table' : 'a table';
       throw new QueryError(
         'UNKNOWN_TABLE',
-        `unknown table "${written}"${suggest(written, known)}${known.length > 0 ? ' Add' : '; add'} ${wayOut} with --table NAME=URI`,
+        `unknown table "${written}"${hint}${hint.includes('?') ? ' Add' : '; add'} ${wayOut} with --table NAME=URI`,
       );
     }
   }

@@ -27,7 +27,7 @@ export type BindContext = Readonly<{
   /** Has a plan computed once. Each call of the result reads some of its columns. */
   share(plan: Plan): (outputs: Ref['outputs']) => Plan;
   /** Runs a plan now, as a job of its own, for a query whose columns depend on one column of its few rows. */
-  runFirst(plan: Plan, column: Column): Promise<string[]>;
+  runFirst(plan: Plan, column: Column): Promise<(string | null)[]>;
   /** In a subquery, what a name means in the queries around it. `used` has the ids of the columns found so. */
   outer?: Readonly<{
     lookUp(names: readonly string[]): Promise<Expr | undefined>;

@@ -11,6 +11,7 @@ import { applyHints } from './spark/hints.js';
 import { respell } from './spark/respell.js';
 import { declareScalars } from './spark/scalars.js';
 import { tokenize } from './spark/tokens.js';
+import { SPARK_PREFIX } from './spelling.js';
 
 type Parsed =
   | { error: false; statements: { node: QueryAst }[] }
@@ -90,7 +91,7 @@ export async function defaultName(database: Database, expr: ExprAst): Promise<st
     cte_map: { map: [] },
     aggregate_handling: 'STANDARD_HANDLING',
   };
-  return (await printQuery(database, node)).slice('SELECT '.length);
+  return (await printQuery(database, node)).slice('SELECT '.length).replaceAll(`${SPARK_PREFIX}.`, '');
 }
 
 function printQuery(database: Database, node: object): Promise<string> {

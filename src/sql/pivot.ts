@@ -3,16 +3,15 @@ import { present, QueryError } from '../common/errors.js';
 import { mapInOrder } from '../common/lists.js';
 import { sameName } from '../common/quote.js';
 import { freeColumns } from '../plan/correlation.js';
-import { allOf, cast, type Expr, literal, operation, text } from '../plan/expr.js';
-import { ascending, filter, type Plan } from '../plan/nodes.js';
-import type { ExprAst, PivotAst, PivotKeyAst } from './ast.js';
+import { allOf, cast, type Expr, literal, operation, sequence, text } from '../plan/expr.js';
+import { ascending, type Plan } from '../plan/nodes.js';
+import type { DeferredAst, ExprAst, FunctionAst, PivotAst, PivotKeyAst } from './ast.js';
 import { bindExpr, bindExprs } from './bind-expr.js';
 import { bindQuery, bindSelectOver } from './bind-select.js';
-import { exprsIn, functionCall, mapExprs, reference, selectOf } from './build.js';
+import { constant, exprsIn, functionCall, reference, selectOf } from './build.js';
 import { namesKnown } from './columns.js';
 import { compute } from './computed.js';
 import type { BindContext } from './context.js';
-import { AGGREGATES } from './functions.js';
 import { valueSql } from './literals.js';
 import { defaultName } from './parse.js';
 import { FOUND } from './pivot-marks.js';
@@ -41,13 +40,9 @@ export async function pivot(source: Relation, ast: PivotAst, context: BindContex
     each.alias || aggregates.length > 1 ? `_${each.alias || (await defaultName(context.database, each))}` : '',
   );
   const cells = entries.flatMap(({ name, tests }) =>
-    aggregates.map((each, i) => ({ ...onlyWhere(each, allOf(tests), context), alias: name + suffixes[i] })),
+    aggregates.map((each, i) => ({ ...onlyWhere(each, allOf(tests)), alias: name + suffixes[i] })),
   );
-  const groups = groupsOf(source, ast);
-  const select_list = [...groups, ...cells];
-  if (select_list.length === 0) throw new QueryError('BAD_QUERY', 'the PIVOT found no values, and has no other column');
-  const grouping = { group_expressions: groups, group_sets: [groups.map((_, i) => i)] };
-  return bindSelectOver(source, selectOf({ select_list, ...grouping }), context);
+  return grouped(source, groupsOf(source, ast), cells, context);
 }
 
 const tooWide = () =>
@@ -68,28 +63,84 @@ function groupsOf({ fields }: Relation, ast: PivotAst): ExprAst[] {
     .map(({ name, column }) => reference([name], column));
 }
 
-function onlyWhere(ast: ExprAst, test: Expr, { folds }: BindContext): ExprAst {
+/** Shows the aggregates in an expression only the rows that pass a test. */
+function onlyWhere(ast: ExprAst, test: Expr): ExprAst {
   const own = reference([], test);
-  let count = 0;
-  const filtered = mapExprs(ast, (part) => {
-    const name = part.class === 'FUNCTION' ? part.function_name : '';
-    if (part.class !== 'FUNCTION' || !(AGGREGATES.has(name) || folds.has(name))) return undefined;
-    count++;
-    const both =
-      part.filter &&
-      ({ class: 'CONJUNCTION', type: 'CONJUNCTION_AND', alias: '', children: [own, part.filter] } satisfies ExprAst);
-    return { ...part, filter: both ?? own };
-  });
-  if (count === 0) throw new QueryError('BAD_QUERY', 'each expression after USING in a PIVOT must have an aggregate');
-  return filtered;
+  const bind: DeferredAst['bind'] = async (clause) => {
+    let count = 0;
+    const aggregate = (call: FunctionAst) => {
+      count++;
+      const children = [own, call.filter ?? []].flat();
+      const filter: ExprAst = call.filter
+        ? { class: 'CONJUNCTION', type: 'CONJUNCTION_AND', alias: '', children }
+        : own;
+      return present(clause.aggregate)({ ...call, filter });
+    };
+    const expr = await bindExpr({ ...ast, alias: '' }, { ...clause, aggregate });
+    if (count === 0) throw new QueryError('BAD_QUERY', 'each value of a pivot must be an aggregate, such as a sum');
+    return expr;
+  };
+  return { class: 'DEFERRED', type: 'DEFERRED', alias: '', children: [ast], bind };
 }
+
+/** What a DataFrame's pivot is made of. Without `values`, they are found, and sorted as the key's type sorts. */
+export type FramePivot = Readonly<{
+  groups: readonly ExprAst[];
+  key: ExprAst;
+  values?: readonly Readonly<{ name: string; ast: ExprAst }>[];
+  aggregates: readonly ExprAst[];
+}>;
+
+/** As in Spark, null is a value like any other, and a cell with no rows is null even for a count. */
+export async function pivotFrame(
+  source: Relation,
+  { groups, key, values, aggregates }: FramePivot,
+  context: BindContext,
+): Promise<Relation> {
+  const clause = { context, fields: source.fields };
+  const expr = await bindExpr(key, clause);
+  const entries = values
+    ? await mapInOrder(values, async ({ name, ast }) => ({
+        name,
+        test: await context.dialect.compare('IS NOT DISTINCT FROM', expr, await bindExpr(ast, clause), context),
+      }))
+    : (await distinctValues(source.plan, expr, context)).map((value) => ({
+        name: value ?? 'null',
+        test: isSame(expr, value),
+      }));
+  if (entries.length * aggregates.length > MAX_COLUMNS) throw tooWide();
+  const cells = entries.flatMap(({ name, test }) =>
+    aggregates.map((each): ExprAst => {
+      const bind: DeferredAst['bind'] = async (own) => {
+        const rows = await present(own.aggregate)({ ...functionCall('count_star'), filter: reference([], test) });
+        return sequence('CASE WHEN ', rows, ' > 0 THEN ', await bindExpr(onlyWhere(each, test), own), ' END');
+      };
+      const alias = aggregates.length > 1 ? `${name}_${each.alias}` : name;
+      return { class: 'DEFERRED', type: 'DEFERRED', alias, children: [each], bind };
+    }),
+  );
+  return grouped(source, groups, cells, context);
+}
+
+function grouped(
+  source: Relation,
+  groups: readonly ExprAst[],
+  cells: readonly ExprAst[],
+  context: BindContext,
+): Promise<Relation> {
+  const select_list = [...groups, ...cells];
+  if (select_list.length === 0) throw new QueryError('BAD_QUERY', 'the pivot found no values, and has no other column');
+  const grouping = { group_expressions: groups.map((_, i) => constant(i + 1)), group_sets: [groups.map((_, i) => i)] };
+  return bindSelectOver(source, selectOf({ select_list, ...grouping }), context);
+}
+
+const asText = (expr: Expr) => cast(expr, 'VARCHAR');
+const isSame = (key: Expr, value: string | null) =>
+  operation('IS NOT DISTINCT FROM', asText(key), value === null ? literal('NULL') : text(value));
 
 /** As in DuckDB, keys are compared as text. */
 async function entriesOf(key: PivotKeyAst, source: Relation, context: BindContext): Promise<Entry[]> {
-  const asText = (expr: Expr) => cast(expr, 'VARCHAR');
   const clause = { context, fields: source.fields };
-  const isSame = (expr: Expr | undefined, value: Expr) =>
-    operation('IS NOT DISTINCT FROM', asText(present(expr)), value);
   if (key.pivot_enum === '') {
     const exprs = await bindExprs(key.pivot_expressions, clause);
     return mapInOrder(key.entries, async ({ values, alias }) => {
@@ -97,7 +148,7 @@ async function entriesOf(key: PivotKeyAst, source: Relation, context: BindContex
       const texts = await mapInOrder(values, (value) => context.typer.evaluate(literal(valueSql(value)), 'VARCHAR'));
       return {
         name: alias || texts.map((value) => value ?? 'NULL').join('_'),
-        tests: texts.map((value, i) => isSame(exprs[i], value === null ? literal('NULL') : text(value))),
+        tests: texts.map((value, i) => isSame(present(exprs[i]), value)),
       };
     });
   }
@@ -108,23 +159,25 @@ async function entriesOf(key: PivotKeyAst, source: Relation, context: BindContex
   const values = key.subquery
     ? await listedValues(await bindQuery(key.subquery, context), context)
     : await distinctValues(source.plan, asText(expr), context);
-  return values.map((value) => ({ name: value, tests: [isSame(expr, text(value))] }));
+  return values.flatMap((value) => (value === null ? [] : [{ name: value, tests: [isSame(expr, value)] }]));
 }
 
-async function distinctValues(rows: Plan, key: Expr, context: BindContext): Promise<string[]> {
+async function distinctValues(rows: Plan, key: Expr, context: BindContext): Promise<(string | null)[]> {
   const { plan, columns } = await compute(rows, [key], context);
   const column = present(columns[0]);
   const input: Plan = { kind: 'aggregate', input: plan, groups: columns, calls: [] };
-  const sorted: Plan = { kind: 'sort', input, order: [ascending(column, column.type)] };
+  const sorted: Plan = { kind: 'sort', input, order: [{ ...ascending(column, column.type), nullsFirst: true }] };
   return listedValues({ plan: sorted, fields: [{ name: 'value', column }] }, context);
 }
 
-async function listedValues(listed: Relation, context: BindContext): Promise<string[]> {
+async function listedValues(listed: Relation, context: BindContext): Promise<(string | null)[]> {
   if (freeColumns(listed.plan).length > 0)
     throw context.refuse('a PIVOT that finds its values in a correlated subquery', undefined, 'list them with IN');
   const { column } = present(visibleFields(listed.fields)[0]);
-  const input = filter(listed.plan, [operation('IS NOT NULL', column)]);
-  const values = await context.runFirst({ kind: 'limit', input, count: MAX_COLUMNS + 1, offset: 0 }, column);
+  const values = await context.runFirst(
+    { kind: 'limit', input: listed.plan, count: MAX_COLUMNS + 1, offset: 0 },
+    column,
+  );
   if (values.length > MAX_COLUMNS) throw tooWide();
   return [...new Set(values)];
 }

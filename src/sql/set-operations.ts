@@ -71,6 +71,17 @@ export async function unionOf(
   return concatenate(await align(relations, byName, context), context);
 }
 
+export type Comparing = Pick<SetOperationAst, 'setop_type' | 'setop_all'>;
+
+/** INTERSECT or EXCEPT. */
+export async function compareRelations(
+  relations: readonly Relation[],
+  how: Comparing,
+  context: BindContext,
+): Promise<Relation> {
+  return compare(await align(relations, false, context), how, context);
+}
+
 export async function bindSetOperation(
   ast: SetOperationAst,
   context: BindContext,
@@ -124,7 +135,7 @@ function placeOf(key: ExprAst, ast: SetOperationAst, relations: readonly Relatio
 }
 
 /** INTERSECT and EXCEPT count each distinct row on both sides, and the two counts say how often it appears. */
-async function compare({ names, inputs }: Aligned, ast: SetOperationAst, context: BindContext): Promise<Relation> {
+async function compare({ names, inputs }: Aligned, ast: Comparing, context: BindContext): Promise<Relation> {
   const tagged = await mapInOrder(inputs, async ({ plan, columns }, i) => {
     const tag = await compute(plan, [literal(String(i === 0))], context);
     return { plan: tag.plan, columns: [...columns, ...tag.columns] };

@@ -31,3 +31,6 @@ export function isTypeText(type: string): boolean {
   while (innermost.test(rest)) rest = rest.replace(innermost, ' ');
   return /^\w[\w\s]*$/.test(rest);
 }
+
+/** Before a function's name in the default dialect, it asks for Spark's function of that name. */
+export const SPARK_PREFIX = 'dovetail.spark';

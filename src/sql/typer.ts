@@ -1,7 +1,7 @@
 import { present } from '../common/errors.js';
 import { quoteText } from '../common/quote.js';
-import type { Database } from '../duckdb/database.js';
-import { type Column, columnSql, columnsIn, type Expr, exprSql } from '../plan/expr.js';
+import { type Database, DuckError } from '../duckdb/database.js';
+import { type Column, columnSql, columnsIn, type Expr, exprSql, withOwnNames } from '../plan/expr.js';
 import { isCastable, nullOf } from '../plan/types.js';
 import type { TypeAst } from './ast.js';
 import { typeSql } from './literals.js';
@@ -25,9 +25,12 @@ export class Typer {
   async typesOfSql(exprs: readonly string[], columns: readonly Column[]): Promise<string[]> {
     if (exprs.length === 0) return [];
     const row = ['1', ...columns.map((column) => `${nullOf(column.type)} AS ${columnSql(column)}`)].join(', ');
-    const types = await this.database.texts(
-      `SELECT ${exprs.map((sql) => `typeof(${sql})`).join(', ')} FROM (SELECT ${row})`,
-    );
+    const types = await this.database
+      .texts(`SELECT ${exprs.map((sql) => `typeof(${sql})`).join(', ')} FROM (SELECT ${row})`)
+      .catch((error: unknown) => {
+        if (error instanceof DuckError) error.message = withOwnNames(error.message, columns);
+        throw error;
+      });
     return types.map((type) => present(type));
   }
 

@@ -1,6 +1,6 @@
 import { present, QueryError } from '../common/errors.js';
 import { foldName } from '../common/quote.js';
-import { type Column, type ColumnMaker, call, type Expr, exprText, literal, sameExpr } from '../plan/expr.js';
+import { type Column, type ColumnMaker, call, type Expr, exprText, literal, sameExpr, sequence } from '../plan/expr.js';
 import { ascending, type Output, type Plan, type SortKey } from '../plan/nodes.js';
 import { NULL_TYPE, shapeOf } from '../plan/types.js';
 import type { FunctionAst } from './ast.js';
@@ -21,7 +21,11 @@ export class Unnests {
     );
     const [first] = args;
     if (!first) throw new QueryError('BAD_QUERY', `${name}() needs a list`);
-    const list = LIST_OF[name]?.(args) ?? first;
+    const given = LIST_OF[name]?.(args) ?? first;
+    // DuckDB has no such option; a DataFrame's explodeOuter writes it.
+    const list = (await optionOf(ast, 'keep_empty', clause))
+      ? sequence('CASE WHEN len(', given, ') > 0 THEN ', given, ' ELSE [NULL] END')
+      : given;
     const types = itemTypes(await context.typer.typeOf(list), await depthOf(ast, clause));
     if (types.some((type) => type === undefined))
       throw context.refuse('unnest() of a struct inside an expression', ast, 'select it on its own');

@@ -4,6 +4,7 @@ import path from 'node:path';
 import { InternalError, present, QueryError, unpackError } from '../common/errors.js';
 import { DuckError } from '../duckdb/database.js';
 import type { Fetched } from '../formats/fetched.js';
+import { withOwnNames } from '../plan/expr.js';
 import { columnsOf, nodesOf, type Plan, sourcesOf } from '../plan/nodes.js';
 import { propertiesOf } from '../plan/properties.js';
 import type { Stage } from '../stages/stage.js';
@@ -59,12 +60,7 @@ function inUsersTerms(error: unknown, fragment: Plan, inputs: readonly Fetched[]
   if (error.category === 'Parser') return new InternalError(`generated SQL is not valid: ${error.message}`);
   const own = unpackError(error.name, error.message);
   if (own instanceof QueryError && (own.code === 'USER_CODE' || own.code === 'LIMIT_EXCEEDED')) return own;
-  const names = new Map(
-    nodesOf(fragment)
-      .flatMap(columnsOf)
-      .map(({ id, name }) => [String(id), name]),
-  );
-  let message = error.message.replace(/(?<=column "?)c(\d+)\b/g, (generated, id: string) => names.get(id) ?? generated);
+  let message = withOwnNames(error.message, nodesOf(fragment).flatMap(columnsOf));
   const origins = inputs.flatMap((input) => [...(input.origins ?? [])]);
   for (const [copy, uri] of origins) message = message.replaceAll(copy, uri);
   if (error.category === 'Invalid' || /TProtocolException|Snappy|ZSTD|GZIP/i.test(message)) {
@@ -73,6 +69,20 @@ function inUsersTerms(error: unknown, fragment: Plan, inputs: readonly Fetched[]
       .map(([, uri]) => uri)
       .join(', ')}`;
   }
-  const wayOut = error.category === 'Conversion' ? '; correct the value, or use TRY_CAST to get null for it' : '';
-  return new QueryError('BAD_DATA', message + wayOut);
+  return new QueryError(
+    'BAD_DATA',
+    error.category === 'Conversion' ? `${message}; ${afterFailedCast(error.message)}` : message,
+  );
+}
+
+/** TRY_CAST would turn a sound value into null, so it is advised only for text that is no number or date in any form. */
+function afterFailedCast(message: string): string {
+  const text = /^(?:Could not convert string|invalid \w+ field format:) ['"](.*?)['"](?: to |, expected)/s.exec(
+    message,
+  )?.[1];
+  if (text !== undefined && !/\d/.test(text)) return 'correct the value, or use TRY_CAST to get null for it';
+  if (/field format/.test(message)) return 'correct the value, or read it with its format, as strptime does';
+  const isTooLarge =
+    text === undefined ? /range|overflow|Could not cast value/i.test(message) : /^[\s+-]*[\d.]+\s*$/.test(text);
+  return isTooLarge ? 'use a wider type' : 'correct the value, or clean it before the cast, as with replace()';
 }

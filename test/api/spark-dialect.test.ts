@@ -30,6 +30,21 @@ const SCALARS = [
   ...alike('year quarter month dayOfMonth dayOfYear dayOfWeek hour minute second', 'd'),
   ...unary({ size: 'size', arraySort: 'array_sort' }, 'l'),
   ['arrayDistinct', F.arrayDistinct(F.array('k', lit(1), 'k')), 'array_distinct(array(k, 1, k))'],
+  ...alike('md5 sha1 crc32 hash xxhash64', 's'),
+  ...unary(
+    { timestampSeconds: 'timestamp_seconds', timestampMillis: 'timestamp_millis', fromUnixtime: 'from_unixtime' },
+    'id',
+  ),
+  ...unary({ unixTimestamp: 'unix_timestamp' }, 'd'),
+  ...unary({ toJson: 'to_json' }, 'l'),
+  ['sha2', F.sha2('s'), 'sha2(s, 256)'],
+  ['unixMillis', F.unixMillis(F.toTimestamp('d')), 'unix_millis(to_timestamp(d))'],
+  ['addMonths', F.addMonths('d', col('k')), 'add_months(d, k)'],
+  ['fromUtcTimestamp', F.fromUtcTimestamp('d', 'Asia/Tokyo'), "from_utc_timestamp(d, 'Asia/Tokyo')"],
+  ['toUtcTimestamp', F.toUtcTimestamp('d', 'Asia/Tokyo'), "to_utc_timestamp(d, 'Asia/Tokyo')"],
+  ['getJsonObject', F.getJsonObject(F.toJson('l'), '$[0]'), "get_json_object(to_json(l), '$[0]')"],
+  ['fromJson', F.fromJson(F.toJson('l'), 'array<int>'), 'CAST(l AS array<int>)'],
+  ['map', F.map('id', 's'), 'map(id, s)'],
   ['array', F.array('k', 'x'), 'array(k, x)'],
   ['flatten', F.flatten(F.array('l', 'l')), 'flatten(array(l, l))'],
   ['arrayContains', F.arrayContains(F.array('k', lit(7)), 1), 'array_contains(array(k, 7), 1)'],
@@ -103,6 +118,9 @@ const SCALARS = [
 ];
 
 const AGGREGATES = [
+  ['median', F.median('k'), 'median(k)'],
+  ['percentile', F.percentile('x', [0.1, 0.5]), 'percentile(x, array(0.1, 0.5))'],
+  ['percentileApprox', F.percentileApprox('k', 0.5), 'percentile_approx(k, 0.5)'],
   ...alike('count sum avg min max variance stddev skewness kurtosis', 'x'),
   ...unary({ varSamp: 'var_samp', varPop: 'var_pop', stddevSamp: 'stddev_samp', stddevPop: 'stddev_pop' }, 'x'),
   ...unary({ approxCountDistinct: 'approx_count_distinct' }, 'k'),
@@ -123,7 +141,8 @@ test.each([
 });
 
 test('every function of the API is tried here', () => {
-  const others = 'broadcast defineJob explode explodeOuter QueryError Session udaf udf Window'.split(' ');
+  const elsewhere = 'explode explodeOuter grouping inputFileName posexplode timeWindow';
+  const others = `broadcast defineJob QueryError Session udaf udf Window ${elsewhere}`.split(' ');
   const tried = [...SCALARS, ...AGGREGATES].map(([name]) => name);
   expect(Object.keys(F).filter((name) => !tried.includes(name) && !others.includes(name))).toEqual([]);
 });
@@ -206,7 +225,6 @@ test("nothing falls through to DuckDB's meaning", async () => {
   await expect(t.select(F.fn('list_sum', col('l'))).schema()).rejects.toThrow(/list_sum\(\).* is not supported/);
   await expect(t.filter('l = [1]').schema()).rejects.toThrow(/syntax error/);
   await expect(t.selectExpr("CAST(1 AS #'INT) + (SELECT 1')").schema()).rejects.toMatchObject({ name: 'QueryError' });
-  expect(() => F.rand(1)).toThrow(/seed/);
   expect(() => t.union(new Session().range(1))).toThrow(/different dialects/);
   expect(() => new Session({ dialect: 'hive' })).toThrow(/one of duckdb, spark/);
 });

@@ -14,11 +14,13 @@ import {
   lag,
   lit,
   max,
+  posexplode,
   type Row,
   rank,
   Session,
   split,
   sum,
+  timeWindow,
   upper,
   type Value,
   Window,
@@ -80,6 +82,18 @@ rows<{ user: number; n: bigint; spent: string | null; mean: number | null; last:
     .groupBy('user')
     .agg({ n: count(), spent: sum('total'), mean: avg('total'), last: max(col('id')), ids: collectList('id') }),
 );
+rows<{ user: number | null; count: bigint }>()(orders.rollup('user').count());
+rows<{ id: bigint; pos: number; tag: string | null }>()(orders.select('id', posexplode('tags', 'pos', 'tag')));
+rows<{ window: { start: string; end: string }; count: bigint }>()(loose.groupBy(timeWindow('at', '1 day')).count());
+rows<{ id: bigint; what: string; amount: Value }>()(slim.unpivot(['id'], ['user'], 'what', 'amount'));
+rows<{ a: Value; b: Value }>()(slim.toDF('a', 'b'));
+rows<{ id: bigint; user: number }>()(
+  slim.randomSplit([1, 1])[1].sample({ fraction: 0.5 }).except(slim).sort('id').offset(1),
+);
+rows<{ id: bigint }>()(slim.transform((frame) => frame.select(slim.col('id'))));
+rows<{ user: number; id: bigint; id_1: bigint | null }>()(slim.joinAsOf(slim, { on: 'id', by: 'user', type: 'left' }));
+// @ts-expect-error There is no such column.
+slim.col('total');
 rows<{ n: bigint }>()(orders.agg(count('*').as('n')));
 rows<{ big: string | null; count: bigint }>()(users.groupBy(upper('name').as('big')).count());
 

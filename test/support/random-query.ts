@@ -19,6 +19,12 @@ const RESHAPED = [
   'SELECT unnest({id: id, k: k, more: {g: g, v: v}, s: s}, recursive := true) FROM #',
   'SELECT id, k, g, amount AS v, s FROM # UNPIVOT (amount FOR s IN (v, id AS other)) u(k, g, t, n, s, amount), (SELECT 1 AS id)',
   'SELECT id, k, "0" AS g, "1" AS v, s FROM (SELECT id % 4 AS id, k, g, v, s FROM #) PIVOT (max(v) FOR g IN (0, 1))',
+  'SELECT a.id, a.k, b.g, b.v, a.s FROM # a ASOF LEFT JOIN t2 b ON a.g = b.g AND a.v >= b.id',
+  'SELECT a.id, b.k, a.g, b.v, b.s FROM t0 a ASOF JOIN # b ON a.k < b.id',
+  'SELECT a.id, a.k, b.g, a.v, b.s FROM # a JOIN t1 b ON a.id BETWEEN b.v AND b.v + b.g',
+  'WITH RECURSIVE r AS (SELECT id, k, g, v, s FROM # WHERE id < 2 UNION SELECT n.id, n.k, n.g, n.v, n.s FROM r JOIN # n ON n.id // 4 = r.id) SELECT * FROM r',
+  'SELECT count(*) AS id, count(DISTINCT id) AS k, 1 AS g, 2 AS v, NULL::VARCHAR AS s FROM (FROM # USING SAMPLE 9 ROWS)',
+  'SELECT * FROM # WHERE (id + 1, 1) > ANY (SELECT id + 5, id FROM t1)',
   'SELECT * FROM # ORDER BY id DESC LIMIT 40%',
   'SELECT * FROM # ORDER BY v, id LIMIT (SELECT count(g) FROM t2)',
   'SELECT * FROM (FROM # ORDER BY v, id) WHERE g < (SELECT count(*) FROM t0) LIMIT 7',
@@ -129,7 +135,7 @@ export function randomQuery(random) {
       depth > 0 && random.chance(0.3)
         ? select(depth - 1)
         : {
-            sql: form.replace('#', table),
+            sql: form.replaceAll('#', table),
             columns: plain.map((name) => ({ sql: name, kind: name === 's' ? 'text' : 'number' })),
           };
     return {

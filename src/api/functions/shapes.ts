@@ -19,3 +19,6 @@ export type Variadic<T> = <const C extends ColumnOrName[]>(...columns: C) => Col
 export function builder(name: FunctionName): (...columns: ColumnOrName[]) => Column<never, never> {
   return (...columns) => call(name, ...columns);
 }
+
+/** Text, a date or a time that comes of the column `C`. */
+export type Text<C> = Column<string | null, Names<C>>;

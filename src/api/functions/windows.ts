@@ -1,4 +1,4 @@
-import { wholeNumber } from '../checks.js';
+import { checked, wholeNumber } from '../checks.js';
 import {
   type Column,
   type ColumnOrName,
@@ -12,15 +12,43 @@ import {
   type Reads,
 } from '../column.js';
 
-export const rowNumber = (): Column<bigint, never> => call('row_number');
-export const rank = (): Column<bigint, never> => call('rank');
-export const denseRank = (): Column<bigint, never> => call('dense_rank');
-export const percentRank = (): Column<number, never> => call('percent_rank');
-export const cumeDist = (): Column<number, never> => call('cume_dist');
+const ranking = <T>(name: string) => checked(name, '', (): Column<T, never> => call(name));
 
-export function ntile(groups: number): Column<bigint, never> {
-  return call('ntile', lit(wholeNumber('the number of groups', groups, 1)));
-}
+/**
+ * Numbers the rows of a window's partition, from 1.
+ * @example orders.withColumn('nth', rowNumber().over(Window.partitionBy('user').orderBy('day')))
+ */
+export const rowNumber: () => Column<bigint, never> = ranking('row_number');
+/**
+ * A row's rank, from 1. Equal rows share one, and leave a gap after it.
+ * @example orders.select(rank().over(Window.orderBy(desc('total'))))
+ */
+export const rank: () => Column<bigint, never> = ranking('rank');
+/**
+ * A row's rank, from 1, with no gaps.
+ * @example orders.select(denseRank().over(Window.orderBy(desc('total'))))
+ */
+export const denseRank: () => Column<bigint, never> = ranking('dense_rank');
+/**
+ * A row's rank, on a scale from 0 to 1.
+ * @example orders.select(percentRank().over(Window.orderBy('total')))
+ */
+export const percentRank: () => Column<number, never> = ranking('percent_rank');
+/**
+ * The share of the rows that sort before this one or equal to it.
+ * @example orders.select(cumeDist().over(Window.orderBy('total')))
+ */
+export const cumeDist: () => Column<number, never> = ranking('cume_dist');
+
+/**
+ * Cuts the sorted rows into groups of nearly equal size, and gives each row its group's number, from 1.
+ * @example orders.withColumn('quartile', ntile(4).over(Window.orderBy('total')))
+ */
+export const ntile = checked(
+  'ntile',
+  'any',
+  (groups: number): Column<bigint, never> => call('ntile', lit(wholeNumber('the number of groups', groups, 1))),
+);
 
 type Shifting = <C extends ColumnOrName, O extends Operand = null>(
   column: C,
@@ -29,15 +57,29 @@ type Shifting = <C extends ColumnOrName, O extends Operand = null>(
 ) => Column<ColumnType<C> | OperandType<NoInfer<O>>, Names<C> | Reads<NoInfer<O>>>;
 
 function shifting(name: string): Shifting {
-  return (column, offset = 1, otherwise) =>
-    call(name, column, lit(wholeNumber('an offset', offset)), operand(otherwise ?? null));
+  return checked(name, 'any any any', (column: ColumnOrName, offset = 1, otherwise?: Operand) =>
+    call<never>(name, column, lit(wholeNumber('an offset', offset)), operand(otherwise ?? null)),
+  );
 }
 
-/** The value `offset` rows before, or `otherwise` if there is no such row. */
+/**
+ * The value `offset` rows before, or `otherwise` if there is no such row.
+ * @example orders.withColumn('previous', lag('day').over(Window.partitionBy('user').orderBy('day')))
+ */
 export const lag: Shifting = shifting('lag');
+/**
+ * The value `offset` rows after, or `otherwise` if there is no such row.
+ * @example orders.withColumn('next', lead('total', 1, 0).over(Window.partitionBy('user').orderBy('day')))
+ */
 export const lead: Shifting = shifting('lead');
 
-/** The value in the frame's n-th row, counted from 1. */
-export function nthValue<C extends ColumnOrName>(column: C, n: number): Column<ColumnType<C> | null, Names<C>> {
-  return call('nth_value', column, lit(wholeNumber('a row number', n, 1)));
-}
+/**
+ * The value in the n-th row of the window's frame, counted from 1.
+ * @example orders.select(nthValue('total', 2).over(Window.partitionBy('user').orderBy('day')))
+ */
+export const nthValue = checked(
+  'nthValue',
+  'any any',
+  <C extends ColumnOrName>(column: C, n: number): Column<ColumnType<C> | null, Names<C>> =>
+    call('nth_value', column, lit(wholeNumber('a row number', n, 1))),
+);

@@ -52,7 +52,7 @@ async function build(file: string, jobFile: JobFile, { session, args, howToAdd }
     if (views.has(foldName(String(name))) || (session.engine.settings.catalog && String(name).includes('.')))
       return session.table(name);
     const known = [...views.values()].map((view) => view.name);
-    const hint = suggest(String(name), known) || `; ${howToAdd(name)}`;
+    const hint = suggest(String(name), known, howToAdd(name));
     throw new QueryError('UNKNOWN_TABLE', `unknown table "${name}"${hint}`);
   };
   return definition.build({ table, session, args });

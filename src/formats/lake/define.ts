@@ -54,7 +54,7 @@ export function define(
     );
     throw new QueryError(
       'BAD_QUERY',
-      `${uri} has no column "${added[0].name}"${hint ? `${hint} Or` : '; leave it out, or'} add it with --write addColumns=true`,
+      `${uri} has no column "${added[0].name}"${hint}${hint.includes('?') ? ' Or' : '; leave it out, or'} add it with --write addColumns=true`,
     );
   }
   let lastId = existing ? existing.lastId : dialect.firstId;

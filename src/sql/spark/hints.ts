@@ -61,7 +61,7 @@ function mark(tables: readonly TableAst[], { name, strategy, tables: wanted }: H
     const labelled = tables.filter((table) => sameName(label(table), target));
     const found = labelled.length > 0 ? labelled : tables.filter((table) => sameName(ownName(table), target));
     if (found.length === 0) {
-      const wayOut = suggest(target, tables.map(label).filter(Boolean)) || '; remove it';
+      const wayOut = suggest(target, tables.map(label).filter(Boolean), 'remove it');
       throw fail(`the hint ${name} names "${target}", which is not in the FROM of its SELECT`, wayOut);
     }
     for (const table of found) {

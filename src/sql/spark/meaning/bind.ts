@@ -180,9 +180,8 @@ async function bindCall(ast: FunctionAst | WindowAst, clause: Scope): Promise<Va
   const name = foldName(ast.function_name);
   if (context.folds.has(name) || context.dialect.userFunctions?.includes(name)) return undefined;
   if (!SCALARS.has(name) && !AGGREGATES.has(name)) {
-    const nearest = suggest(name, FUNCTION_NAMES)
-      .slice('; '.length)
-      .replace(/ \(also.*/, '');
+    const nearest =
+      /did you mean \S+/.exec(suggest(name, FUNCTION_NAMES))?.[0] ?? 'see the list of its functions in the manual';
     throw context.refuse(`the function ${name}() in the Spark dialect`, ast, INSTEAD.get(name) ?? nearest);
   }
   if (ast.class === 'WINDOW') return bindWindow(ast, siteOf(name, { ...clause, window: undefined }), clause);
