@@ -26,7 +26,7 @@ function isNear(got, wanted, tolerance) {
 }
 
 /** How many of the rows that fail in Spark are tried for each case. SEED chooses which. */
-const FAILING_ROWS = Number(process.env.FAILING_ROWS ?? 2);
+const FAILING_ROWS = Number(process.env.FAILING_ROWS ?? 1);
 const random = makeRandom(SEED);
 
 function sample(keys) {

@@ -2,24 +2,24 @@
 import { present, QueryError, suggest } from '../../../common/errors.js';
 import { mapInOrder } from '../../../common/lists.js';
 import { foldName } from '../../../common/quote.js';
-import { DuckError } from '../../../duckdb/database.js';
-import { allOf, type Expr, literal, operation, someExpr } from '../../../plan/expr.js';
+import { allOf, type Expr, operation } from '../../../plan/expr.js';
 import { mayFail } from '../../../plan/failure.js';
-import { isDecimal, NULL_TYPE } from '../../../plan/types.js';
-import type { ExprAst, FunctionAst, OperatorAst, ValueAst, WindowAst } from '../../ast.js';
+import { NULL_TYPE } from '../../../plan/types.js';
+import type { ExprAst, FunctionAst, OperatorAst, WindowAst } from '../../ast.js';
 import { bindAsDuckDb, bindExpr, type Clause, COMPARISONS } from '../../bind-expr.js';
 import type { BindContext } from '../../context.js';
-import { typeSql, valueSql } from '../../literals.js';
+import { typeSql } from '../../literals.js';
 import { bindAggregate, bindWindow } from './bind-aggregate.js';
 import { castTo, castToLocalTimestamp } from './cast.js';
 import { comparable, compare } from './compare.js';
+import { evaluate, fold, literalValue, mayHoldNullConstant } from './constants.js';
 import { field, subscript } from './extract.js';
 import { caseOf, coalesceOf, conditionOf } from './functions/conditionals.js';
 import { AGGREGATES, FUNCTION_NAMES, INSTEAD, SCALARS } from './functions/index.js';
 import { resolve, type Site } from './signature.js';
 import { sql } from './template.js';
-import { isAtomic, isIntegral, isInterval, sparkType } from './types.js';
-import { as, constantValue, fromDuckDb, isRandom, isVariable, nullValue, share, typed, type Value } from './value.js';
+import { sparkType } from './types.js';
+import { as, fromDuckDb, isRandom, share, typed, type Value } from './value.js';
 
 /** A clause inside a lambda, with what each parameter's name stands for. */
 type Scope = Clause & Readonly<{ variables?: ReadonlyMap<string, Value> }>;
@@ -93,26 +93,6 @@ async function bindNode(ast: ExprAst, outer: Scope): Promise<Value | Expr | unde
     default:
       return undefined;
   }
-}
-
-function literalValue(ast: ValueAst): Value {
-  const { id, type_info: info } = ast.type;
-  const type = id === 'INTERVAL' && info?.name ? `INTERVAL ${info.name}` : sparkType(typeSql(ast.type));
-  if (ast.is_null) return nullValue(type);
-  if (!isIntegral(type) && !isDecimal(type))
-    return constantValue(type, Object.is(ast.value, -0) ? '-0.0' : String(ast.value));
-  const written = valueSql(ast);
-  const constant = written
-    .replace(/[()]/g, '')
-    .replace(/^(-?)\./, '$10.')
-    .replace(/\.$/, '');
-  // DuckDB types a number by its digits, as Spark does unless it has a suffix.
-  const isTyped = isDecimal(type)
-    ? id === 'DECIMAL'
-    : Math.abs(Number(constant)) < 2 ** 31 === (type === 'INTEGER') &&
-      /^(INTEGER|BIGINT)$/.test(type) &&
-      constant !== '-2147483648';
-  return { ...(isTyped ? typed(type, literal(written)) : as(type, literal(written))), constant, isLiteral: true };
 }
 
 /** The binder reads `a.b` as DuckDB does, which has no members of arrays. */
@@ -197,14 +177,10 @@ async function bindCall(ast: FunctionAst | WindowAst, clause: Scope): Promise<Va
   const { form, args } = await resolve([entry].flat(), await mapInOrder(ast.children, site.bind), site);
   const made = form.make(args);
   // DuckDB gives a call with a constant null no type at all, nor any call around that.
-  const mayBeNull = ({ expr, constant }: Value) =>
-    typeof constant !== 'string' && (isConstant(expr, context) || someExpr(expr, isNullConstant));
-  const needsCast = made.constant === undefined && made.type !== NULL_TYPE && args.some(mayBeNull);
+  const needsCast =
+    made.constant === undefined && made.type !== NULL_TYPE && args.some((arg) => mayHoldNullConstant(arg, context));
   return fold(needsCast ? as(made.type, made) : computed(made), context);
 }
-
-const isNullConstant = (expr: Expr) =>
-  expr.kind === 'literal' && /^(CAST\()?NULL\b/.test(expr.sql) && !isVariable(expr);
 
 /** What a call or a cast gives is no literal and no bare column, even if it changes nothing. */
 const computed = ({ expr, type, constant }: Value): Value => ({ expr, type, constant });
@@ -231,33 +207,4 @@ function siteOf(name: string, clause: Scope): Site {
       return bindValue(ast.expr, { ...clause, variables, rows, subquery: undefined, window: undefined });
     },
   };
-}
-
-function isConstant(expr: Expr, { dialect }: BindContext): boolean {
-  const varies = (inner: Expr) =>
-    inner.kind === 'column' ||
-    isVariable(inner) ||
-    (inner.kind === 'call' && dialect.userFunctions?.includes(inner.name) === true);
-  return !someExpr(expr, varies) && !isRandom(expr);
-}
-
-async function evaluate(value: Value, context: BindContext): Promise<Value> {
-  if (value.constant !== undefined || !isAtomic(value.type) || !isConstant(value.expr, context)) return value;
-  return constantValue(value.type, await context.typer.evaluate(value.expr, 'VARCHAR'));
-}
-
-const MAX_FOLDED_LENGTH = 10_000;
-
-/** DuckDB computes a constant for every row if it holds `error()`, and no file could be pruned by it. */
-async function fold(value: Value, context: BindContext): Promise<Value> {
-  if (isInterval(value.type) || value.type === NULL_TYPE || !isConstant(value.expr, context)) return value;
-  if (!someExpr(value.expr, (inner) => inner.kind === 'call' && inner.name === 'error')) return value;
-  try {
-    const folded = await evaluate(value, context);
-    return (folded.constant?.length ?? 0) > MAX_FOLDED_LENGTH ? value : folded;
-  } catch (error) {
-    // It may stand in a branch that no row takes.
-    if (error instanceof DuckError && error.isMistake) return value;
-    throw error;
-  }
 }

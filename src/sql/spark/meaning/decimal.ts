@@ -1,7 +1,8 @@
 // Spark's decimal arithmetic. DuckDB divides decimals as doubles and never gives up scale, so both are done on integers.
 import { type Expr, literal } from '../../../plan/expr.js';
 import { isDecimal } from '../../../plan/types.js';
-import { sql } from './template.js';
+import { reduceList } from './nested.js';
+import { refusal, sql } from './template.js';
 import { type Digits, decimalType, digitsOf, MAX_PRECISION } from './types.js';
 import { as, share, typed, type Value } from './value.js';
 
@@ -95,27 +96,62 @@ export function multiplyDecimals(a: Value, b: Value): Value {
     const wide = precision > MAX_NARROW_PRECISION ? as(decimalType(MAX_PRECISION, x.scale), a) : a;
     return as(typeOf(result), sql('$1 * $2', wide, b));
   }
-  const half = Math.ceil(dropped / 2);
-  if (dropped === 1 || 2 * half > MAX_PRECISION) {
-    const first = Math.max(0, dropped - MAX_PRECISION);
-    const product = sql(`$1 * $2 // ${powerOfTen(first)}`, unscaled(a), unscaled(b));
-    return scaled(roundedQuotient(product, literal(powerOfTen(dropped - first))), typeOf(result));
-  }
-  // The whole product may need 76 digits, so each factor is cut in two.
+  return scaled(
+    share([unscaled(a), unscaled(b)], (left, right) => roundedProduct(left, right, dropped)),
+    typeOf(result),
+  );
+}
+
+/** A product of HUGEINTs without its last digits. All of it may need 76 digits, so then each factor is cut in two. */
+function roundedProduct(a: Value, b: Value, dropped: number): Expr {
+  const without = (value: Expr, digits: number) => roundedQuotient(value, literal(powerOfTen(digits)));
+  if (dropped === 1) return without(sql('$1 * $2', a, b), dropped);
+  const half = Math.ceil(Math.min(dropped, MAX_PRECISION) / 2);
   const base = powerOfTen(half);
-  const product = share([unscaled(a), unscaled(b)], (left, right) => {
-    const low = sql(
-      `$1 // ${base} * ($2 % ${base}) + $1 % ${base} * ($2 // ${base}) + $1 % ${base} * ($2 % ${base}) // ${base}`,
-      left,
-      right,
-    );
-    const rounded = roundedQuotient(low, literal(powerOfTen(dropped - half)));
-    const high = `$1 // ${base} * ($2 // ${base}) * ${powerOfTen(2 * half - dropped)}`;
-    const direct = roundedQuotient(sql('$1 * $2', left, right), literal(powerOfTen(dropped)));
-    const fits = 'abs(CAST($1 AS DOUBLE) * CAST($2 AS DOUBLE)) < 1e38';
-    return sql(`CASE WHEN ${fits} THEN $4 ELSE ${high} + $3 END`, left, right, rounded, direct);
-  });
-  return scaled(product, typeOf(result));
+  const high = sql(`$1 // ${base} * ($2 // ${base})`, a, b);
+  const low = sql(
+    `$1 // ${base} * ($2 % ${base}) + $1 % ${base} * ($2 // ${base}) + $1 % ${base} * ($2 % ${base}) // ${base}`,
+    a,
+    b,
+  );
+  if (dropped > MAX_PRECISION) return without(sql(`$1 + $2 // ${base}`, high, low), dropped - MAX_PRECISION);
+  return sql(
+    `CASE WHEN abs(CAST($1 AS DOUBLE) * CAST($2 AS DOUBLE)) < 1e38 THEN $3 ELSE $4 * ${powerOfTen(2 * half - dropped)} + $5 END`,
+    a,
+    b,
+    without(sql('$1 * $2', a, b), dropped),
+    high,
+    without(low, dropped - half),
+  );
+}
+
+/**
+ * `a * factor / b`, rounded, where the product fits no integer. The factor is built up by doubling and adding one, and
+ * the remainder is kept below `b` at each step.
+ */
+function longQuotient(a: Value, factor: bigint, b: Value): Expr {
+  const bits = [...factor.toString(2)].slice(1);
+  const doubles = typed(
+    'BOOLEAN[]',
+    sql(`[${bits.flatMap((bit) => (bit === '1' ? [true, false] : [true])).join(', ')}]`),
+  );
+  const size = (value: Value) => as('UHUGEINT', sql('abs($1)', value));
+  const start = typed('UHUGEINT[]', sql('[$1 // $2, $1 % $2]', size(a), size(b)));
+  const end = share([start, size(b)], (unit, divisor) =>
+    reduceList(doubles, unit, (state, isDoubling) => {
+      const added = (place: number) =>
+        sql(`$1[${place}] + CASE WHEN $2 THEN $1[${place}] ELSE $3[${place}] END`, state, isDoubling, unit);
+      const template = 'CASE WHEN $2 >= $3 THEN [$1 + CAST(1 AS UHUGEINT), $2 - $3] ELSE [$1, $2] END';
+      return typed(state.type, sql(template, added(1), added(2), divisor));
+    }),
+  );
+  return sql(
+    '(CAST($1[1] AS HUGEINT) + CAST($1[2] >= $2 - $1[2] AS INTEGER)) * sign($3) * sign($4)',
+    end,
+    size(b),
+    a,
+    b,
+  );
 }
 
 /** Null for a divisor of zero. */
@@ -124,18 +160,23 @@ export function divideDecimals(a: Value, b: Value, wanted?: Digits): Value {
   const scale = Math.max(MIN_ADJUSTED_SCALE, x.scale + y.precision + 1);
   const result = wanted ?? adjusted(wholeDigits(x) + y.scale + scale, scale);
   const places = result.scale - x.scale + y.scale;
-  const shift =
-    powerOfTen(Math.min(places, MAX_PRECISION)) +
-    (places > MAX_PRECISION ? ` * ${powerOfTen(places - MAX_PRECISION)}` : '');
   const quotient = share([unscaled(a), unscaled(b)], (left, right) => {
-    const direct = roundedQuotient(sql(`$1 * ${shift}`, left), right);
+    const long = () => longQuotient(left, 10n ** BigInt(places), right);
+    if (places > MAX_PRECISION) return long();
+    const direct = roundedQuotient(sql(`$1 * ${powerOfTen(places)}`, left), right);
     if (x.precision + places <= MAX_PRECISION) return direct;
-    // The whole quotient is taken first, so that only the remainder grows.
-    const rest = roundedQuotient(sql(`$1 % $2 * ${shift}`, left, right), right);
     const fits = `abs(CAST($1 AS DOUBLE)) < 1e${MAX_PRECISION - places}`;
-    return sql(`CASE WHEN ${fits} THEN $4 ELSE $1 // $2 * ${shift} + $3 END`, left, right, rest, direct);
+    return sql(`CASE WHEN ${fits} THEN $2 WHEN $1 IS NOT NULL THEN $3 END`, left, direct, long());
   });
   return scaled(quotient, typeOf(result));
+}
+
+function shift(value: Value, places: number): Expr {
+  const product = `$1 * ${powerOfTen(places)}`;
+  if (digitsOf(value.type).precision + places <= MAX_PRECISION) return sql(product, unscaled(value));
+  const complaint = refusal('div or % of decimals that span more than 38 digits between them', '$2');
+  const fits = `abs(CAST($1 AS DOUBLE)) < 1e${MAX_PRECISION - places}`;
+  return sql(`CASE WHEN ${fits} THEN ${product} ELSE ${complaint} END`, unscaled(value), value);
 }
 
 /** Both as whole numbers of the smaller unit, and the type of their remainder. */
@@ -143,7 +184,7 @@ export function aligned(a: Value, b: Value): Readonly<{ left: Value; right: Valu
   const [x, y] = [digitsOf(a.type), digitsOf(b.type)];
   const scale = Math.max(x.scale, y.scale);
   const shifted = (value: Value, own: number) =>
-    own === scale ? unscaled(value) : typed('HUGEINT', sql(`$1 * ${powerOfTen(scale - own)}`, unscaled(value)));
+    own === scale ? unscaled(value) : typed('HUGEINT', shift(value, scale - own));
   const remainder = typeOf(adjusted(Math.min(wholeDigits(x), wholeDigits(y)) + scale, scale));
   return { left: shifted(a, x.scale), right: shifted(b, y.scale), remainder };
 }

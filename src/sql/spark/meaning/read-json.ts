@@ -25,7 +25,7 @@ export function documentOf(written: Value, takesNaN = false): Value {
 }
 
 /** A JSON pointer to a member, which unlike a path can name any key. */
-export const pointerTo = (key: string): string => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`;
+const pointerTo = (key: string): string => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`;
 
 const NODE = 'VARCHAR';
 const IS_STRING = `starts_with($1, '"')`;

@@ -72,12 +72,17 @@ const multiply: Operator = (a, b, orNull) => {
   );
 };
 
-function guarded(pair: readonly [Value, Value], orNull: boolean, compute: (a: Value, b: Value) => Value): Value {
+function guarded(
+  pair: readonly [Value, Value],
+  orNull: boolean,
+  compute: (a: Value, b: Value) => Value,
+  canOverflow = true,
+): Value {
   const { constant } = pair[1];
-  if (constant === null || (constant !== undefined && Number(constant) !== 0)) return attempt(pair, orNull, compute);
+  if (constant === null || (constant !== undefined && Number(constant) !== 0))
+    return attempt(pair, orNull && canOverflow, compute);
   return share(pair, (a, b) => {
-    const canOverflow = orNull && !isFloat(a.type);
-    const { type, expr } = attempt([a, b], canOverflow, compute);
+    const { type, expr } = attempt([a, b], orNull && canOverflow && !isFloat(a.type), compute);
     const otherwise = orNull ? 'NULL' : "error('division by zero; try_divide() and try_mod() give null instead')";
     return typed(type, sql(`CASE WHEN $2 = 0 AND $1 IS NOT NULL THEN ${otherwise} ELSE $3 END`, a, b, expr));
   });
@@ -113,11 +118,17 @@ function remainder(a: Value, b: Value): Expr {
 
 function modulo(op: string, formula: (a: Value, b: Value) => Expr): Operator {
   return (a, b, orNull) =>
-    guarded(operands(op, a, b), orNull, (x, y) => {
-      if (!isDecimal(x.type)) return typed(x.type, formula(x, y));
-      const { left, right, remainder: type } = aligned(x, y);
-      return scaled(share([left, right], formula), type);
-    });
+    // A remainder always fits its type, so an overflow on the way to it must not pass for a null.
+    guarded(
+      operands(op, a, b),
+      orNull,
+      (x, y) => {
+        if (!isDecimal(x.type)) return typed(x.type, formula(x, y));
+        const { left, right, remainder: type } = aligned(x, y);
+        return scaled(share([left, right], formula), type);
+      },
+      false,
+    );
 }
 
 const mod = modulo('%', remainder);

@@ -18,7 +18,7 @@ function requireUtf8(charset: Value, name: string): void {
 }
 
 /** Java breaks the text into lines of 76. */
-export const BASE64 = String.raw`rtrim(regexp_replace(base64($1), '(.{76})', '\1' || chr(13) || chr(10), 'g'), chr(13) || chr(10))`;
+const BASE64 = String.raw`rtrim(regexp_replace(base64($1), '(.{76})', '\1' || chr(13) || chr(10), 'g'), chr(13) || chr(10))`;
 
 const UNBASE64 = fn('string -> binary', (value) =>
   sql(
