@@ -1,12 +1,29 @@
 import { defineConfig } from 'vitest/config';
 
+/** These replace modules or timers, or change what the whole process sees, so each gets a process of its own. */
+const ISOLATED = [
+  'test/cli/doctor.test.ts',
+  'test/runners/state-machine.test.ts',
+  'test/store/{client-faults,real-accounts}.test.ts',
+];
+
+const shared = { setupFiles: ['test/support/no-aws.ts'], testTimeout: 120_000, hookTimeout: 120_000 };
+
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
-    exclude: ['test/services/**'],
-    setupFiles: ['test/support/no-aws.ts'],
     maxWorkers: '100%',
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    projects: [
+      // Loading the engine and warming it up takes seconds, so most files share their processes.
+      {
+        test: {
+          ...shared,
+          name: 'shared',
+          isolate: false,
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/services/**', ...ISOLATED],
+        },
+      },
+      { test: { ...shared, name: 'isolated', include: ISOLATED } },
+    ],
   },
 });
