@@ -1,13 +1,13 @@
 import { present } from '../common/errors.js';
-import { partition } from '../common/lists.js';
 import { selectList } from '../formats/fetched.js';
 import { allOf, columnSql, exprSql, operation, syntax } from '../plan/expr.js';
-import { isHarmless } from '../plan/failure.js';
-import { bySide, columnsOf, type Filter, inputsOf, type Join, type JoinType, type Plan } from '../plan/nodes.js';
+import { bySide, columnsOf, type Join, type JoinType, type Plan } from '../plan/nodes.js';
 import { callSql, joinConditionSql, orderSql, windowExpr } from '../plan/print.js';
 import { asOfKey } from '../plan/sort-key.js';
 import { branchOf } from '../stages/variants.js';
+import { filterSql } from './filter-sql.js';
 import { recursiveSql } from './recursion.js';
+import { viaPairsSql, withConditionsInKeys, wouldLoop } from './residual-join.js';
 
 /** A fragment as one SELECT. `given` has the SQL of its sources, and of any other node that is already computed. */
 export function fragmentSql(plan: Plan, given: ReadonlyMap<Plan, string>): string {
@@ -61,27 +61,12 @@ function nodeSql(plan: Plan, sql: (input: Plan) => string): string {
   }
 }
 
-/**
- * DuckDB moves a filter down and reorders its conditions, which could make one fail on a row that another drops, or
- * double its size at each projection. CASE keeps their order, and no filter passes a column that calls `random()`.
- */
-function filterSql({ conditions, input }: Filter, rows: string): string {
-  const isOnSource = inputsOf(input).length === 0;
-  const [free, held] = partition(conditions, (condition) =>
-    isOnSource && conditions.length === 1 ? true : input.kind !== 'project' && isHarmless(condition),
-  );
-  const filtered = free.length > 0 ? `SELECT * FROM (${rows}) WHERE ${exprSql(allOf(free))}` : rows;
-  if (held.length === 0) return filtered;
-  const inOrder = partition(held, isHarmless).flat();
-  const failed = inOrder.map((condition) => `WHEN (${exprSql(condition)}) IS NOT TRUE THEN false`).join(' ');
-  const marked = `SELECT *, coalesce(CASE ${failed} ELSE true END, random() < 2) AS passes FROM (${filtered})`;
-  return `SELECT * EXCLUDE (passes) FROM (${marked}) WHERE passes`;
-}
-
 const MIRRORED: Partial<Record<JoinType, JoinType>> = { inner: 'inner', left: 'right', right: 'left', full: 'full' };
 
 /** DuckDB builds its hash table from the second table, so the sides change places if the left is the smaller. */
-function joinSql(join: Join, left: string, right: string): string {
+function joinSql(given: Join, left: string, right: string): string {
+  const join = withConditionsInKeys(given);
+  if (wouldLoop(join)) return viaPairsSql(join, left, right);
   const mirrored = join.method?.build === 'left' ? MIRRORED[join.type] : undefined;
   const [first, second] = mirrored ? [right, left] : [left, right];
   const columns = selectList(columnsOf(join).map(columnSql));

@@ -29,6 +29,7 @@ test.each([
   "WITH c AS MATERIALIZED (FROM @ WHERE kind || id LIKE 'num%') SELECT id FROM c WHERE #",
   'SELECT id FROM (SELECT id, # AS ok FROM @ JOIN kinds USING (kind) WHERE is_number) WHERE ok',
   'SELECT id FROM @ t JOIN kinds k ON t.kind = k.kind AND is_number AND #',
+  'SELECT id FROM @ t LEFT JOIN (SELECT id AS even FROM evens) ON id = even AND # WHERE id < 9 AND (even > 0 OR id = 0)',
   'SELECT id FROM @ WHERE id IN (FROM evens) AND #',
   'SELECT id FROM (SELECT *, unnest(l) FROM @) WHERE #',
   "SELECT id FROM @ WHERE (kind = 'num' AND # AND id < 9) OR (id % 2 = 0 AND # AND id > 40)",
