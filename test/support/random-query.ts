@@ -19,7 +19,7 @@ const RESHAPED = [
   'SELECT unnest({id: id, k: k, more: {g: g, v: v}, s: s}, recursive := true) FROM #',
   'SELECT id, k, g, amount AS v, s FROM # UNPIVOT (amount FOR s IN (v, id AS other)) u(k, g, t, n, s, amount), (SELECT 1 AS id)',
   'SELECT id, k, "0" AS g, "1" AS v, s FROM (SELECT id % 4 AS id, k, g, v, s FROM #) PIVOT (max(v) FOR g IN (0, 1))',
-  'SELECT a.id, a.k, b.g, b.v, a.s FROM # a ASOF LEFT JOIN t2 b ON a.g = b.g AND a.v >= b.id',
+  'SELECT a.id, a.k, b.g, b.v, a.s FROM # a ASOF LEFT JOIN t2 b ON a.g = b.g AND coalesce(a.v, 0) >= b.id',
   'SELECT a.id, b.k, a.g, b.v, b.s FROM t0 a ASOF JOIN # b ON a.k < b.id',
   'SELECT a.id, a.k, b.g, a.v, b.s FROM # a JOIN t1 b ON a.id BETWEEN b.v AND b.v + b.g',
   'WITH RECURSIVE r AS (SELECT id, k, g, v, s FROM # WHERE id < 2 UNION SELECT n.id, n.k, n.g, n.v, n.s FROM r JOIN # n ON n.id // 4 = r.id) SELECT * FROM r',
