@@ -3,7 +3,7 @@ import path from 'node:path';
 import { Glue } from '@aws-sdk/client-glue';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { IcebergTable, numbered } from '../support/iceberg-table.js';
-import { readmeBlocks, runAsInClone } from '../support/readme.js';
+import { blocksOf, runAsInClone } from '../support/manual.js';
 import { expectRows, generate, joinsOf, useSandbox } from '../support/sandbox.js';
 import { cdk, Ministack, succeed } from './ministack.js';
 
@@ -67,7 +67,7 @@ test("the README's query on AWS runs", async () => {
     'data',
     'customers',
   );
-  const [command] = /^npx dovetail .*/ms.exec(readmeBlocks('sh').find((block) => block.includes('cdk deploy')));
+  const [command] = /^npx dovetail .*/ms.exec(blocksOf('README.md', 'Three ways to run it')[0].code);
   await succeed(runAsInClone(command.replaceAll('s3://my-', 's3://'), box.dir, aws.env));
   await expectOutput('s3://reports/revenue', /"(.*?)"/s.exec(command)[1]);
 });

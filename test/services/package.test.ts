@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { blocksOf, follow, saveFiles } from '../support/manual.js';
 import { useSandbox } from '../support/sandbox.js';
 import { PROJECT, run, succeed } from './ministack.js';
 
@@ -16,13 +17,21 @@ const answer: number | null | undefined = rows[0]?.m;
 console.log(answer);
 await session.close();`;
 
-const SOURCES = {
-  async 'npm pack'() {
-    const [{ filename }] = JSON.parse(await succeed(run('npm', ['pack', '--json', '--pack-destination', box.dir])));
-    return box.path(filename);
+/** A real shell with the real `npx`, which may not fetch a command that the project lacks. */
+const shell = (script, cwd) =>
+  run('bash', ['-ec', script], {
+    cwd,
+    env: { npm_config_yes: 'false', npm_config_audit: 'false', npm_config_prefer_offline: 'true' },
+  });
+
+const INSTALLERS = {
+  async "the README's commands"(cwd) {
+    const [{ code }] = blocksOf('README.md', 'Install');
+    fs.symlinkSync(PROJECT, box.path('dovetail'));
+    await succeed(shell(code, cwd));
   },
   /** A repository of the working tree, so that what is not yet committed is tested too. */
-  async 'a git URL'() {
+  async 'a git URL'(cwd) {
     const repository = box.path('repository.git');
     await succeed(run('git', ['init', '--quiet', '--bare', repository]));
     const git = (...args) => succeed(run('git', ['--git-dir', repository, '--work-tree', PROJECT, ...args]));
@@ -38,11 +47,11 @@ const SOURCES = {
       '-qm',
       'test',
     );
-    return `git+file://${repository}`;
+    await succeed(run('npm', ['install', ...QUIETLY, `git+file://${repository}`], { cwd }));
   },
 };
 
-describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
+describe.each(Object.keys(INSTALLERS))('installed by %s', (way) => {
   let cwd;
   const inProject = (file, args, env) => succeed(run(file, args, { cwd, env }));
   const write = (name, text) => fs.writeFileSync(path.join(cwd, name), text);
@@ -50,7 +59,7 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
   beforeAll(async () => {
     cwd = fs.mkdtempSync(box.path('user-'));
     write('package.json', '{ "type": "module", "private": true }');
-    await inProject('npm', ['install', ...QUIETLY, await SOURCES[source]()]);
+    await INSTALLERS[way](cwd);
   });
 
   test('it holds only the product, and brings no CDK', () => {
@@ -67,6 +76,13 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     expect(await inProject('node_modules/.bin/dovetail', [...args, '--report', 'r.html'])).toBe(' v\n──\n10\n');
   });
 
+  test('the quick start and getting started print what they show', async () => {
+    await follow(blocksOf('README.md', 'Quick start'), cwd, shell);
+    expect(fs.readdirSync(path.join(cwd, 'revenue'))).toContain('_SUCCESS');
+    const sections = ['Query some files', 'Write a job file', 'Use it from a program'];
+    await follow(blocksOf('docs/getting-started.md', ...sections), cwd, shell);
+  });
+
   test('a program compiles against its types, and runs', async () => {
     write('program.ts', PROGRAM);
     const tsc = path.join(PROJECT, 'node_modules/typescript/bin/tsc');
@@ -74,14 +90,25 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     expect(await inProject(process.execPath, ['program.js'])).toBe('42\n');
   });
 
-  test("a user's stack synthesizes", async () => {
-    // Linked, since CDK takes long to unpack.
-    for (const name of ['aws-cdk-lib', 'constructs'])
-      fs.symlinkSync(path.join(PROJECT, 'node_modules', name), path.join(cwd, 'node_modules', name));
-    write('app.mjs', fs.readFileSync(path.join(PROJECT, 'examples/workflow.mjs')));
-    await inProject(process.execPath, ['app.mjs'], { CDK_OUTDIR: 'out', CDK_CONTEXT_JSON: '{"data": "data"}' });
-    const made = fs.readdirSync(path.join(cwd, 'out'), { recursive: true });
-    for (const name of [/\.template\.json$/, /^asset\..*\/mapper\.mjs$/, /libduckdb\.so$/])
-      expect(made).toContainEqual(expect.stringMatching(name));
+  describe('a stack synthesizes', () => {
+    beforeAll(() => {
+      // Linked, since CDK takes long to unpack.
+      for (const name of ['aws-cdk-lib', 'constructs'])
+        fs.symlinkSync(path.join(PROJECT, 'node_modules', name), path.join(cwd, 'node_modules', name));
+      write('workflow.mjs', fs.readFileSync(path.join(PROJECT, 'examples/workflow.mjs')));
+      saveFiles([...blocksOf('docs/getting-started.md'), ...blocksOf('docs/recipes.md')], cwd);
+    });
+
+    test.each([
+      ['from the example', 'workflow.mjs'],
+      ['from getting started', 'app.mjs'],
+      ['from the recipe for a schedule', 'nightly.mjs'],
+    ])('%s', async (_, app) => {
+      await inProject(process.execPath, [app], { CDK_OUTDIR: 'out', CDK_CONTEXT_JSON: '{"data": "data"}' });
+      const made = fs.readdirSync(path.join(cwd, 'out'), { recursive: true });
+      fs.rmSync(path.join(cwd, 'out'), { recursive: true });
+      for (const name of [/\.template\.json$/, /^asset\..*\/mapper\.mjs$/, /libduckdb\.so$/])
+        expect(made).toContainEqual(expect.stringMatching(name));
+    });
   });
 });
