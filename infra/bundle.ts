@@ -27,24 +27,19 @@ export function jobCode(architecture: lambda.Architecture, file: string): lambda
   const entry = path.resolve(file);
   if (!fs.statSync(entry, { throwIfNoEntry: false })?.isFile())
     throw new Error(`there is no job file ${entry}; give entry a path from where cdk runs, or an absolute one`);
-  return asset(architecture, { entry }, (folder, cpu) => {
+  return asset(architecture, { entry }, (folder) => {
     const script = path.join(HANDLERS, 'job', 'package.js');
     const options = { cwd: path.dirname(entry), encoding: 'utf8' } as const;
     const { status, stderr, error } = spawnSync(process.execPath, [script, entry, folder], options);
     if (status !== 0) throw error ?? new Error(stderr.trim());
     bundleHandlers(folder, { job: './job/handler.js' });
-    const esbuild = installed('esbuild', HANDLERS);
-    for (const name of ['package.json', 'lib/main.js'])
-      fs.cpSync(path.join(esbuild, name), path.join(folder, 'node_modules', 'esbuild', name));
-    const native = { title: 'esbuild', of: 'esbuild', name: `@esbuild/linux-${cpu}`, files: ['bin/esbuild'] };
-    withBuild(native, esbuild, cpu, (from) => fs.cpSync(path.join(from, 'bin/esbuild'), path.join(folder, 'esbuild')));
   });
 }
 
 function asset(
   architecture: lambda.Architecture,
   identity: Record<string, string>,
-  fill: (folder: string, cpu: string) => void,
+  fill: (folder: string) => void,
 ): lambda.Code {
   const cpu = architecture.name === lambda.Architecture.ARM_64.name ? 'arm64' : 'x64';
   return lambda.Code.fromAsset(HANDLERS, {
@@ -56,7 +51,7 @@ function asset(
       environment: { cpu, ...identity },
       local: {
         tryBundle(folder) {
-          fill(folder, cpu);
+          fill(folder);
           copyPackages(folder, cpu);
           return true;
         },

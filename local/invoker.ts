@@ -1,21 +1,25 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
+import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import os from 'node:os';
+import { pathToFileURL } from 'node:url';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { unpackError } from '../src/common/errors.js';
+import { OWN_LOCATION } from '../src/common/load-package.js';
 import { formatBytes, MB } from '../src/common/numbers.js';
 import { ERASE_TO_END } from '../src/common/printable.js';
 import { temporaryPath } from '../src/common/temporary.js';
 import type { FunctionName, Invoker } from '../src/job/invoker.js';
+import { InProcessInvoker } from './in-process.js';
 import type { Call, Reply } from './protocol.js';
 
 /** Lambda's limits on a synchronous call. */
 const PAYLOAD_LIMIT = 6 * MB;
 const TIMEOUT_MS = 900_000;
 /** runtime.ts as it is bundled. The path holds both from dist/local and from the command's own bundle. */
-const RUNTIME = new URL('../bin/worker.cjs', import.meta.url);
+const RUNTIME = new URL('../bin/worker.cjs', OWN_LOCATION);
 
 export type LocalOptions = Readonly<{
   workers: number;
@@ -25,6 +29,23 @@ export type LocalOptions = Readonly<{
   /** The script that each worker runs. */
   runtime?: URL;
 }>;
+
+/** An app that has bundled Dovetail has the workers' script only if the package is installed as well. */
+export function localInvoker(options: LocalOptions, inProcess = false): LocalInvoker | InProcessInvoker {
+  const runtime = inProcess ? undefined : [RUNTIME, installedRuntime()].find((url) => url && fs.existsSync(url));
+  return runtime ? new LocalInvoker({ ...options, runtime }) : new InProcessInvoker(options);
+}
+
+function installedRuntime(): URL | undefined {
+  try {
+    return new URL(
+      'dist/bin/worker.cjs',
+      pathToFileURL(createRequire(OWN_LOCATION).resolve('dovetail-join/package.json')),
+    );
+  } catch {
+    return undefined;
+  }
+}
 
 /** Runs the Lambda handlers in a pool of warm child processes. Its errors have the names that Lambda's would. */
 export class LocalInvoker implements Invoker {

@@ -24,7 +24,7 @@ const inlineOnlyThose = {
     onResolve({ filter: /^[^.]/ }, ({ path }) => (INLINED.includes(packageOf(path)) ? undefined : { external: true }));
     // esbuild follows a plain `require`, and keeps it lazy.
     onLoad({ filter: /src[\\/]duckdb[\\/]database\.js$/ }, ({ path }) => ({
-      contents: fs.readFileSync(path, 'utf8').replace('createRequire(import.meta.url)(', 'require('),
+      contents: fs.readFileSync(path, 'utf8').replace('loadPackage(', 'require('),
     }));
   },
 };

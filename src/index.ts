@@ -27,7 +27,10 @@ export type {
   WriteResult,
 } from './api/options.js';
 export { Session } from './api/session.js';
+export { assertSameRows, type ComparisonOptions } from './api/testing/assert-same-rows.js';
+export { type RunJobOptions, runJob } from './api/testing/run-job.js';
 export type { Interval, JsType, Literal, Row, RowOf, Schema, SqlType, Value } from './api/types.js';
 export { type Aggregator, type UserDefined, udaf, udf } from './api/user/function.js';
+export { type BroadcastValue, broadcastValue, withValues } from './api/user/values.js';
 export { Window, type WindowSpec } from './api/window.js';
 export { type ErrorCode, QueryError } from './common/errors.js';

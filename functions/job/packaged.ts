@@ -17,12 +17,8 @@ export async function unpack(): Promise<Unpacked> {
   const { folder } = machine();
   await fs.rm(folder, { recursive: true, force: true });
   await fs.mkdir(folder, { recursive: true });
-  const [outputs, esbuild] = [path.join(folder, 'outputs.json'), path.join(folder, 'esbuild')];
+  const outputs = path.join(folder, 'outputs.json');
   const Deployment = present(process.env.DOVETAIL_DEPLOYMENT, 'DOVETAIL_DEPLOYMENT');
   await fs.writeFile(outputs, JSON.stringify({ stack: { Deployment } }));
-  // esbuild finds what a user's function closes over. An archive may not keep its right to be executed.
-  await fs.copyFile(new URL('esbuild', import.meta.url), esbuild);
-  await fs.chmod(esbuild, 0o755);
-  process.env.ESBUILD_BINARY_PATH = esbuild;
   return { ...JSON.parse(await fs.readFile(new URL(PACKAGED_JOB, import.meta.url), 'utf8')), outputs };
 }

@@ -62,6 +62,7 @@ import type {
   With,
   Without,
 } from './types.js';
+import { atCallSite } from './user/call-site.js';
 import type { UserFunction } from './user/function.js';
 import { mapRows, type RowFor, type Rows } from './user/rows.js';
 import { type Writer, writerOf } from './writer.js';
@@ -114,9 +115,10 @@ export class DataFrame<R = Row> implements AsyncIterable<R> {
   ): DataFrame<Next> {
     const inputs = [this, ...using].flatMap((input) => (input instanceof DataFrame ? input.view : []));
     const wantsFiles = using.some((each) => 'sql' in each && each.sql.duckdb.includes(INPUT_FILE));
+    const bind = atCallSite(next);
     const view = viewOver(inputs, async (binder) => {
       binder.frames.wantsFiles ||= wantsFiles;
-      return next(binder, await this.view(binder));
+      return bind(binder, await this.view(binder));
     });
     return new DataFrame(this.engine, {
       view,

@@ -2,6 +2,7 @@ import { QueryError, suggest } from '../common/errors.js';
 import { badOption, knownKeys } from './checks.js';
 import type { DataFrame } from './data-frame.js';
 import type { Session } from './session.js';
+import type { Row } from './types.js';
 import { someFunction } from './user/function.js';
 
 type Argument = string | number | boolean;
@@ -10,7 +11,13 @@ type Texts = Readonly<Record<string, string | undefined>>;
 type Widened<D> = { readonly [K in keyof D]: D[K] extends string ? string : D[K] extends number ? number : boolean };
 
 export type JobContext<Args = Texts> = Readonly<{
-  /** A table that `--table` names. Each is also a view in `session.sql`. */
+  /**
+   * A table that `--table` names. Each is also a view in `session.sql`.
+   * @example
+   * ```ts
+   * defineJob(({ table }) => table('orders').limit(10));
+   * ```
+   */
   table(name: string): DataFrame;
   /** Set up by the command's flags, and closed by the command. */
   session: Session;
@@ -19,11 +26,13 @@ export type JobContext<Args = Texts> = Readonly<{
 }>;
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a job that writes its own output returns nothing
-type Outcome = DataFrame<unknown> | void;
-type Build<Args> = (context: JobContext<Args>) => Outcome | Promise<Outcome>;
+type Outcome<R> = DataFrame<R> | void;
+type Build<Args, R = unknown> = (context: JobContext<Args>) => Outcome<R> | Promise<Outcome<R>>;
 
-/** What a job file exports as its default. */
-export class JobDefinition {
+/** What a job file exports as its default. `R` is the type of its rows, and `Args` that of its arguments. */
+export class JobDefinition<R = unknown, Args = unknown> {
+  /** Only for the compiler. */
+  declare readonly types?: Readonly<{ row: R; args: Args }>;
   readonly #defaults?: Defaults;
   readonly #build: Build<never>;
 
@@ -41,10 +50,25 @@ export class JobDefinition {
   }
 }
 
-/** A job for `dovetail run`. The frame that `build` returns goes to `--out`, or is printed. */
-export function defineJob(build: Build<Texts>): JobDefinition;
-/** Declares the job's arguments by their defaults, which also give their types. Any other is refused. */
-export function defineJob<D extends Defaults>(options: Readonly<{ args: D }>, build: Build<Widened<D>>): JobDefinition;
+/**
+ * A job for `dovetail run`. The frame that `build` returns goes to `--out`, or is printed.
+ * @example
+ * ```ts
+ * const job = defineJob(({ table }) => table('orders').groupBy('user').agg({ spent: sum('total') }));
+ * ```
+ */
+export function defineJob<R = Row>(build: Build<Texts, R>): JobDefinition<R, Texts>;
+/**
+ * Declares the job's arguments by their defaults, which also give their types. Any other is refused.
+ * @example
+ * ```ts
+ * const job = defineJob({ args: { least: 100 } }, ({ table, args }) => table('orders').filter(col('total').gt(args.least)));
+ * ```
+ */
+export function defineJob<D extends Defaults, R = Row>(
+  options: Readonly<{ args: D }>,
+  build: Build<Widened<D>, R>,
+): JobDefinition<R, Widened<D>>;
 export function defineJob(first: unknown, second?: unknown): JobDefinition {
   const build = someFunction('a job', second ?? first) as Build<never>;
   if (second === undefined) return new JobDefinition(build);
@@ -57,9 +81,9 @@ function parse(name: string, text: string, defaults: Defaults): Argument {
     throw new QueryError('BAD_OPTION', `the job has no argument "${name}"${suggest(name, Object.keys(defaults))}`);
   if (typeof defaults[name] === 'number') {
     if (text.trim() !== '' && Number.isFinite(Number(text))) return Number(text);
-    throw badOption(`--arg ${name}`, text, 'a number');
+    throw badOption(`the job's argument "${name}"`, text, 'a number');
   }
   if (typeof defaults[name] !== 'boolean') return text;
   if (text === 'true' || text === 'false') return text === 'true';
-  throw badOption(`--arg ${name}`, text, 'true or false');
+  throw badOption(`the job's argument "${name}"`, text, 'true or false');
 }

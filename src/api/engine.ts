@@ -47,6 +47,10 @@ export class Engine {
   supervise = (_: Job, run: (watching: Watching) => Promise<void>): Promise<void> => run({});
   /** Whether a command gave the session its options, as flags. */
   private hasFlags = false;
+  /** Hears of each action as it starts. */
+  onAction?: (action: Promise<unknown>) => void;
+  /** Set if the tasks run in this process, so that a value can be lent to them. */
+  lend?: (value: unknown) => number;
   private connection?: Promise<Connection>;
   private closed?: Promise<void>;
   private readonly working = new Map<Promise<unknown>, AbortController>();
@@ -97,7 +101,7 @@ export class Engine {
     };
     const settings = withDefaults(this.settings, connection.workers());
     const functions = [...frame.uses, ...this.functions.values()];
-    const code = functions.length > 0 ? (await import('./user/code.js')).userCode(functions) : undefined;
+    const code = functions.length > 0 ? (await import('./user/code.js')).userCode(functions, this.lend) : undefined;
     return {
       sql: frame.origin,
       view,
@@ -219,6 +223,7 @@ export class Engine {
     given?.addEventListener('abort', forward);
     const promise = work(controller.signal);
     this.working.set(promise, controller);
+    this.onAction?.(promise);
     try {
       return await promise;
     } catch (error) {

@@ -14,6 +14,7 @@ import { sessionSettings } from './settings.js';
 import { fileFrame, rangeFrame, rowsFrame, tableFrame } from './sources.js';
 import { usesOf } from './sql.js';
 import type { Flat, Literal, Row, RowOf, Schema } from './types.js';
+import { atCallSite } from './user/call-site.js';
 import { definitionOf } from './user/function.js';
 
 /** Reads a file, a folder or a glob, at a path or an `s3://` URI, or a list of them as one table. */
@@ -160,7 +161,11 @@ export class Session {
     const known = [...this.engine.views.values()];
     const views = new Map(known.map(({ name, frame }) => [name, frame.view]));
     const uses = usesOf(known.map(({ frame }) => frame));
-    return new DataFrame(this.engine, { view: (binder) => binder.sql(text, views, literals), uses, origin: text });
+    return new DataFrame(this.engine, {
+      view: atCallSite((binder) => binder.sql(text, views, literals)),
+      uses,
+      origin: text,
+    });
   }
 
   /**

@@ -1,7 +1,7 @@
 import { Console } from 'node:console';
 import { DataFrame } from '../api/data-frame.js';
 import { Session } from '../api/session.js';
-import { buildJob, noFrame, withSource } from '../api/user/build-job.js';
+import { buildJob, noFrame, strayError, withSource } from '../api/user/build-job.js';
 import { JobFile } from '../api/user/job-file.js';
 import * as api from '../index.js';
 import type { JobRequest } from '../job/create.js';
@@ -10,7 +10,7 @@ import { TUNING_KEYS } from '../stages/settings.js';
 import { runAction } from './finish.js';
 import type { QueryFlags } from './flags.js';
 import { jobArguments, requestOptions, tableSources } from './request.js';
-import { inform, warn } from './terminal.js';
+import { inform, say, warn } from './terminal.js';
 
 /**
  * Calls `use` with the request for the frame that a job file returns, if it returns one.
@@ -35,6 +35,13 @@ export async function withJobFile(
     const jobFile = await JobFile.bundle(file, api);
     const howToAdd = (name: string) => `add --table ${name}=PATH`;
     const frame = await buildJob(file, jobFile, { session, sources, args, howToAdd });
+    // Code that the job did not await may still fail, which Node would report with a stack trace.
+    process.on('unhandledRejection', (error) => {
+      say(`error: ${strayError(error, file, jobFile).message}`);
+      process.once('exit', () => {
+        process.exitCode ||= 2;
+      });
+    });
     if (frame instanceof DataFrame) {
       const running = { isIncremental: options.incremental !== undefined };
       const request = await engine.request(frame, options.destination, mayRun ? running : undefined);

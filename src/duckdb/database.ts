@@ -1,15 +1,15 @@
 import fs from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import path from 'node:path';
 import type * as DuckDB from '@duckdb/node-api';
 import { isNear, messageOf, present } from '../common/errors.js';
+import { loadPackage } from '../common/load-package.js';
 import { MB } from '../common/numbers.js';
 import { quoteList, quoteText } from '../common/quote.js';
 import { temporaryFolder } from '../common/temporary.js';
 
 /** Loads DuckDB on first use, so that commands which only read job state start without it. */
 export function duckdb(): typeof DuckDB {
-  return createRequire(import.meta.url)('@duckdb/node-api');
+  return loadPackage('@duckdb/node-api');
 }
 
 /** DuckDB suggests its nearest name, however far that is. */

@@ -1,5 +1,5 @@
 import os from 'node:os';
-import { LocalInvoker } from '../../local/invoker.js';
+import { localInvoker } from '../../local/invoker.js';
 import { QueryError } from '../common/errors.js';
 import { clamp, formatBytes, GB, MB } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
@@ -20,7 +20,7 @@ import type { Deployment, DeploymentSource } from './deployment.js';
 
 export type ConnectionOptions = DeploymentSource &
   Partial<Pick<Workers, 'workers' | 'workerMemory'>> &
-  Readonly<{ store?: string; runner?: Runner }>;
+  Readonly<{ store?: string; runner?: Runner; inProcess?: boolean }>;
 
 /** How long a job's end waits for its metrics. */
 const MEASURE_MS = 10_000;
@@ -141,10 +141,9 @@ export class Connection {
     this.invokers.clear();
   }
 
-  private localInvoker(workers: Workers): LocalInvoker {
-    return this.remember(
-      `local ${workers.workers} ${workers.workerMemory}`,
-      () => new LocalInvoker({ ...workers, endpoint: this.options.endpoint }),
+  private localInvoker(workers: Workers): ReturnType<typeof localInvoker> {
+    return this.remember(`local ${workers.workers} ${workers.workerMemory}`, () =>
+      localInvoker({ ...workers, endpoint: this.options.endpoint }, this.options.inProcess),
     );
   }
 

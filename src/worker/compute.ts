@@ -46,12 +46,12 @@ export async function compute(
   const given = new Map(sources.map((source, i) => [source, present(inputs[i]).sql]));
   const merging = { ...writing, folder: path.join(writing.folder, 'merge'), memoryBytes: limits.memoryBytes };
   await fs.mkdir(merging.folder);
-  return withFragmentSql(fragment, given, { ...merging, functions }, (sql) => writeOutput(stage, sql, writing)).catch(
-    async (error: unknown) => {
-      await blameDamagedFile(error, inputs, writing.database);
-      throw inUsersTerms(error, fragment, inputs);
-    },
-  );
+  const run = (plan: Plan) =>
+    withFragmentSql(plan, given, { ...merging, functions }, (sql) => writeOutput(stage, sql, writing));
+  return (functions?.states.within(fragment, run) ?? run(fragment)).catch(async (error: unknown) => {
+    await blameDamagedFile(error, inputs, writing.database);
+    throw inUsersTerms(error, fragment, inputs);
+  });
 }
 
 /** A failed cast or an overflow is the query's fault or the data's. Its message gets the user's names back. */

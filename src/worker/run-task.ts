@@ -1,6 +1,5 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { present } from '../common/errors.js';
 import { GB, sumOf } from '../common/numbers.js';
 import { pipeline } from '../common/parallel.js';
 import { FileTooLarge } from '../formats/folder/write.js';
@@ -8,7 +7,6 @@ import { fetchSegments } from '../formats/segment.js';
 import { type Attempt, attemptTask, type TaskOutput } from '../job/attempt.js';
 import type { TaskEvent, TaskReply } from '../job/invoker.js';
 import { Job } from '../job/job.js';
-import { fetchCode } from '../job/user-code.js';
 import { isBroadcastSource, sourcesOf } from '../plan/nodes.js';
 import { filesOf } from '../stages/splits.js';
 import type { Stage } from '../stages/stage.js';
@@ -51,9 +49,7 @@ export class Worker {
   private async attempt(attempt: Attempt, event: TaskEvent, openJob: () => Promise<Job>): Promise<TaskOutput[]> {
     const { store, workspace } = this;
     const { stage, task, tasks, settings, destination, paths, uri } = attempt;
-    // The code's hash is taken from the job's record, which no worker can write.
-    const load = () =>
-      openJob().then(async (job) => UserFunctions.restore(await fetchCode(job, present(job.record.code))));
+    const load = () => openJob().then(UserFunctions.load);
     await workspace.useCode(paths.records, attempt.hasCode ? load : undefined);
     const { database, machine } = workspace;
     const overlaps = machine.memoryBytes >= MIN_OVERLAP_MEMORY && !event.slice && mayOverlap(attempt);

@@ -12,6 +12,8 @@ beforeAll(async () => {
     'node_modules/padder/index.js',
     `const os = require('node:os');
     exports.pad = (n) => String(n).padStart(3, '0') + os.EOL.trim();
+    let rate = 1; exports.setRate = (r) => { rate = r; }; exports.scale = (x) => x * rate;
+    exports.Money = class { constructor(n) { this.n = n; } text() { return '$' + this.n; } };
     exports.wrap = (f) => (x) => f(x);
     exports.Bag = class { #items = []; add(x) { this.#items.push(x); return this; } has(x) { return this.#items.includes(x); } };`,
   );
@@ -110,6 +112,27 @@ test('a job may print for itself, and find the files beside its source', async (
   expect((await dovetail('run', 'sub/own.ts', '--arg', 'word=a=')).stdout).toContain('a=a=a=a=');
 });
 
+test('what the job has done to a package, a global and the environment reaches the workers', async () => {
+  box.write(
+    'state.ts',
+    `${IMPORTS} import { Bag, Money, scale, setRate, wrap } from 'padder';
+    globalThis.UNIT = 'a';
+    let n = 0;
+    const [plus, format, bag] = [wrap((k) => k + n), new Intl.NumberFormat('de'), new Bag().add(1)];
+    class Rates { static #rate = 1; static set(r) { Rates.#rate = r; } static get rate() { return Rates.#rate; } }
+    export default defineJob(({ session }) => {
+      [n, globalThis.UNIT, process.env.SIZE] = [5, 'b', 'c'];
+      setRate(1000);
+      Rates.set(7);
+      Money.prototype.text = function () { return 'E' + this.n; };
+      const all = () => [plus(1), format.format(scale(2)), bag.has(1), new Money(3).text(), Rates.rate, UNIT, process.env.SIZE];
+      return session.range(1).select(udf('f', [], 'VARCHAR', () => all().join(' '))());
+    });`,
+  );
+  const { stdout, stderr } = await dovetail('run', 'state.ts');
+  expect(rowsOf(stdout), stderr).toEqual([['6 2.000 true E3 7 b c']]);
+});
+
 const job = (body) => `export default defineJob(async ({ table }) => {\n${body} });`;
 const BAG = "import { Bag } from 'padder'; const bag = new Bag();";
 const HAS = "return table('t').filter(udf('has', ['INT'], 'BOOLEAN', (k) => bag.has(k))('k'))";
@@ -118,20 +141,36 @@ test.each([
   ['run', 'const = 1', /cannot bundle bad.ts: bad.ts:2: /],
   ['run', 'export default 1', /defines no job/],
   ['run', job('null.x'), /the job failed at bad.ts:3: TypeError/],
-  ['run', job("return table('u')"), /bad.ts:3: unknown table "u"; did you mean "t"/],
+  ['run', job("return table('u')"), /bad.ts:3: unknown table "u".*add --table u=PATH/],
   ['run', job('return 1'), /returns no DataFrame/],
   ['run', BAG + job(`bag.add(1); ${HAS}`), /"has" uses "bag", which the workers must make afresh/],
   [
     'run',
-    `import { wrap } from 'padder'; let n = 0; const bag = { has: wrap((k) => k > n) };${job(`n = 1; ${HAS}`)}`,
-    /"has" uses "n"/,
+    `let n = 0; const bag = new (class { #k = 0; has(k) { return k > n } })();${job(`n = 1; ${HAS}`)}`,
+    /"has" uses "bag".*its variable "n"/,
+  ],
+  ['run', BAG + job(`const own = new Bag(); ${HAS.replace('bag', 'own')}`), /"has" uses "own".*top-level variable/],
+  [
+    'run',
+    job("const some = table('t').filter('k > 1');\nconst wrong = some.select('kk');\nreturn wrong.limit(1)"),
+    /^error: bad.ts:4: [^\n]*"kk"[^\n]*\n$/,
   ],
   [
     'run',
-    `let n = 0; const bag = new (class { #k = 0; has(k) { return k > n } })();${job(`n = 1; ${HAS}`)}`,
-    /"has" uses "n"/,
+    job("\ntable('t').write.csv('never')"),
+    /^error: bad.ts:4: an action was still running.*"await" before it\n$/,
   ],
-  ['run', BAG + job(`const own = new Bag(); ${HAS.replace('bag', 'own')}`), /"has" uses "own".*top-level variable/],
+  [
+    'run',
+    job("const rows = table('t').collect();\nrows.map(String)"),
+    /^error: .*bad.ts:4: TypeError.*action at bad.ts:3.*"await"\n$/,
+  ],
+  [
+    'run',
+    job("table('t').select('kk').count();\nawait new Promise((r) => setTimeout(r, 60_000).unref())"),
+    /^error: bad.ts:3: .*"kk".*missing "await"\n$/,
+  ],
+  ['run', job("table('t').limit(1)"), /neither returns a DataFrame nor writes one; return the frame of bad.ts:3/],
   ['plan', job("return table('t').limit(await table('t').count())"), /runs an action/],
   ['sql', '', /use "dovetail run"/],
 ])('%s refuses: %s', async (command, source, message) => {

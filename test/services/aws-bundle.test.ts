@@ -115,11 +115,11 @@ describe('the bundle', () => {
     const functions = resourcesOf({ Resources }, 'AWS::Lambda::Function');
     expect(functions.map(({ Architectures }) => Architectures)).toEqual(Array(4).fill([OTHER.name]));
     const build = `node-bindings-linux-${OTHER.cpu}`;
-    for (const { Code, Handler } of functions.slice(2)) {
+    for (const { Code } of functions.slice(2)) {
       const bundle = box.path('other', `asset.${path.basename(Code.S3Key, '.zip')}`);
       expect(fs.readdirSync(path.join(bundle, 'node_modules/@duckdb'))).toEqual(['node-api', 'node-bindings', build]);
       const duckdb = ['libduckdb.so', 'duckdb.node'].map((name) => `node_modules/@duckdb/${build}/${name}`);
-      for (const name of Handler === 'job.handler' ? [...duckdb, 'esbuild'] : duckdb) {
+      for (const name of duckdb) {
         const binary = fs.readFileSync(path.join(bundle, name));
         expect([name, binary.toString('latin1', 1, 4), binary.readUInt16LE(18)]).toEqual([name, 'ELF', OTHER.elf]);
       }

@@ -1,8 +1,9 @@
 // User functions in a plain program, with one warm worker throughout.
 import { createHash } from 'node:crypto';
+import fs from 'node:fs';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { col, count, lit, Session, udaf, udf, Window, when } from '../../dist/src/index.js';
+import { broadcastValue, col, count, lit, Session, udaf, udf, Window, when, withValues } from '../../dist/src/index.js';
 import { expectRows, generate, useSandbox } from '../support/sandbox.js';
 
 const box = useSandbox();
@@ -103,10 +104,109 @@ describe('udf', () => {
   ])('refuses a wrong %s', (type, code, message) => expect(result(code, type)).rejects.toMatchObject(refusal(message)));
 
   test('refuses mistakes in its definition and use', async () => {
-    expect(() => udf('f', [], 'INT', async () => 1)).toThrow(/is async/);
+    expect(() => udf('f', [], 'INT', async () => 1, { concurrency: 0 })).toThrow(/concurrency of "f" cannot be 0/);
+    expect(() => t.flatMap({ n: 'INT' }, async () => [])).toThrow(/is async/);
     expect(() => udf('f(); --', [], 'INT', () => 1)).toThrow(/letters, digits/);
     expect(() => twice('x', 'x')).toThrow('takes 1 column, not 2');
     await expect(result(() => 1, 'NUMBR')).rejects.toMatchObject({ code: 'BAD_QUERY', message: /"f".*NUMBR/ });
+  });
+});
+
+describe('an async udf', () => {
+  test('gives each row its own result, wherever it stands, and sees only the rows that reach it', async () => {
+    const later = udf('later', ['INTEGER'], 'INTEGER', async (n) => {
+      if (n === 0) throw new Error('a row that was ruled out');
+      if (n % 500 === 0) await new Promise((resolve) => setTimeout(resolve, 5));
+      return n % 9 ? n + 1 : null;
+    });
+    const sql = (n) => `if(${n} % 9, ${n} + 1, NULL)`;
+    await same(
+      t.select('id', when(col('id').gt(0), later(later('id'))), when(col('k').gt(0), later('k'))),
+      `SELECT id, ${sql(sql('id'))}, ${sql('k')} FROM t`,
+    );
+    const some = t.filter('id > 0');
+    const joined = some.alias('a').join(t.alias('b'), { on: later('a.id').eq(col('b.id')), type: 'left' });
+    await same(
+      joined.groupBy('b.k').count(),
+      `SELECT b.k, count(*) FROM t a LEFT JOIN t b ON ${sql('a.id')} = b.id WHERE a.id > 0 GROUP BY 1`,
+    );
+  });
+
+  test('has as many calls under way as it may, and no more', async () => {
+    const calls = { now: 0 };
+    const code = () => {
+      const seen = ++calls.now;
+      return new Promise((resolve) => setTimeout(() => resolve(calls.now-- && seen), 2));
+    };
+    const busy = udf('busy', ['BIGINT'], 'INTEGER', code, { concurrency: 5 });
+    const rows = await session.range(60).select(busy('id').as('n')).collect();
+    expect([rows.length, Math.max(...rows.map(({ n }) => n))]).toEqual([60, 5]);
+  });
+
+  test('fails by name if a call does', () =>
+    expect(result(async () => JSON.parse('{'))).rejects.toMatchObject(refusal(/"f" failed at \S+:\d+: SyntaxError/)));
+});
+
+describe('withValues', () => {
+  test('hands values to each kind of function', async () => {
+    const sizes = broadcastValue(new Map([[2, 20]]));
+    const values = { step: 3, sizes, hash: createHash, twice: (n) => n * 2 };
+    const label = withValues(values, ({ step, sizes, hash, twice }) => {
+      const format = new Intl.NumberFormat('en');
+      return async (k) => `${format.format(twice(k) * step * 1000)} ${sizes.value.get(k) ?? hash.name}`;
+    });
+    const steps = withValues(3, (step) => ({
+      start: () => 0,
+      add: (sum, n) => sum + n * step,
+      merge: (a, b) => a + b,
+    }));
+    const rows = t.flatMap(
+      { k: 'INT' },
+      withValues(
+        [1, 2],
+        (keys) =>
+          ({ k }) =>
+            keys.includes(k) ? [{ k }] : [],
+      ),
+    );
+    await same(
+      rows.groupBy(udf('label', ['INT'], 'VARCHAR', label)('k')).agg(udaf('total', ['INT'], 'INT', steps)('k')),
+      `SELECT if(k = 1, '6,000 createHash', '12,000 20'), sum(k * 3) FROM t WHERE k IN (1, 2) GROUP BY 1`,
+    );
+  });
+
+  test('refuses a variable that was not handed over, and a value that is not plain', async () => {
+    const rate = 2;
+    await expect(result(withValues({}, () => () => `${rate}`))).rejects.toMatchObject(
+      refusal(/"rate", which it was not/),
+    );
+    const shape = new (class Shape {})();
+    await expect(result(withValues({ shape }, () => () => ''))).rejects.toMatchObject(
+      refusal(/"values.shape".*plain data/),
+    );
+  });
+});
+
+describe('a broadcast value', () => {
+  test('is fetched once for several actions, each of which finds it as it was broadcast', async () => {
+    const data = Object.assign(Object.create(null), { calls: 0 });
+    const table = broadcastValue(data);
+    data.calls = 100;
+    const next = udf('next', [], 'VARCHAR', () => `${++table.value.calls} ${table.value.constructor}`);
+    const removed = [];
+    const removeStored = () => {
+      for (const name of fs.readdirSync(box.root, { recursive: true }))
+        if (/value-\w+\.bin$/.test(name)) removed.push(fs.rmSync(`${box.root}/${name}`));
+    };
+    const frame = session.range(1).select(next().as('v'));
+    expect(await frame.collect()).toEqual([{ v: '1 undefined' }]);
+    expect(await frame.collect({ onProgress: removeStored })).toEqual([{ v: '1 undefined' }]);
+    expect(removed).toHaveLength(1);
+  });
+
+  test('must be plain data', () => {
+    for (const data of [[new (class Shape {})()], { f() {} }, Object.assign(new Map(), { extra: 1 })])
+      expect(() => broadcastValue(data)).toThrow(/cannot broadcast/);
   });
 });
 
@@ -189,6 +289,37 @@ describe('udaf', () => {
     const grouped = t.groupBy('k').agg({ m: mean('x', 'k'), n: kinds('s'), all: all('s') });
     await same(grouped, `SELECT k, ${MEAN}, count(DISTINCT s), count(DISTINCT s) + 1 FROM t GROUP BY k`);
     await same(t.filter('id % 2 = 5').agg({ m: mean('x', 'k'), n: kinds('s') }), 'SELECT NULL, 0');
+  });
+
+  test('keeps apart groups of every kind, with filters and beside other aggregates', async () => {
+    const total = udaf('total', ['BIGINT'], 'BIGINT', {
+      start: () => 0n,
+      add: (sum, n) => sum + n,
+      merge: (a, b) => a + b,
+    });
+    session.register(total);
+    const keys = `s, [k, NULL], {a: x > 9}, if(id % 2, -0.0::DOUBLE, 0.0) = 0, if(id % 2, INTERVAL 1 DAY, INTERVAL 24 HOUR)`;
+    const query = (
+      name,
+    ) => `SELECT ${name}(id), ifnull(${name}(id) FILTER (id % 3 = 0), 0), ifnull(${name}(DISTINCT k), 0), median(id)
+      FROM t GROUP BY ${keys} UNION ALL SELECT ${name}(id), 0, 0, 0 FROM t GROUP BY ROLLUP (id % 4000, k)`;
+    await same(session.sql(query('total')), query('sum'));
+  });
+
+  test('adds each row as it passes, and so holds none of them', async () => {
+    const seen = { rows: 0 };
+    const counted = udf('counted', ['BIGINT'], 'INTEGER', () => ++seen.rows);
+    const add = (most, n) => Math.max(most, seen.rows - n);
+    const held = udaf('held', ['INTEGER'], 'INTEGER', { start: () => 0, add, merge: (a, b) => Math.max(a, b) });
+    const own = new Session({ store: box.root, workers: 1 });
+    const rows = await own
+      .range(100_000)
+      .groupBy(col('id').mod(2))
+      .agg({ most: held(counted('id')) })
+      .collect();
+    await own.close();
+    expect(rows).toHaveLength(2);
+    for (const { most } of rows) expect(most).toBeLessThan(20_000);
   });
 
   test('runs over a window', () =>

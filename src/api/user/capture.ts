@@ -1,256 +1,264 @@
-// Turns functions, and all that they close over, into a shipment. The user's own code and data are copied as they are
-// now. What cannot be copied, such as a package's function, is named by its place in the job file's bundle.
-import { fileURLToPath } from 'node:url';
-import { types } from 'node:util';
+// Walks from user functions to all that they can reach, and makes a node of each value as it is now.
+import { inspect, types } from 'node:util';
 import { present, QueryError } from '../../common/errors.js';
-import type { FunctionNode, Property, Ref, ValueNode } from '../../formats/shipment.js';
-import type { Closure, Inspector, Scope, Script } from './inspector.js';
-import type { JobFile } from './job-file.js';
-import { knownNamespace, knownValue } from './known.js';
-import { originOf, parseFunction, placeOf } from './source.js';
+import type { Property, Ref, Shipment, ValueNode, Variable } from '../../formats/shipment.js';
+import { Mentions } from './ambient.js';
+import type { Authors } from './authors.js';
+import { copyClassPrototype, copyFunction } from './copy-function.js';
+import { copyObject, propertyOf } from './copy-object.js';
+import type { Closure, Inspector } from './inspector.js';
+import { knownNamespace, knownValue, lazyGlobal } from './known.js';
+import { BufferContents, WeakContents } from './late-contents.js';
+import { member, type Path, unnamed } from './path.js';
+import { type Binding, type Export, shareVariables } from './sharing.js';
+import type { Use } from './syntax.js';
+import { broadcastOf, recipeOf } from './values.js';
 
-const OWN_CODE = fileURLToPath(new URL('../..', import.meta.url));
 /** A shorter key, such as a test server's, may be an ordinary word. */
 const SHORTEST_SECRET = 16;
+/** What Vite, and so vitest, turns a module's imports into. */
+const VITE_IMPORT = /^__vi(te_ssr)?_import_\d+__$/;
 
-/** How a value was reached: `label` for the user, and `code` for the bundle if it starts at a top-level variable. */
-type Path = Readonly<{ label: string; code?: string }>;
-
-type CapturedScope = Readonly<{ parent?: number; script: Script; scope: Scope; names: Set<string> }>;
-
-/** A value that the workers will take from the bundle. */
-export type Borrowed = Readonly<{ owner: string; label: string; code: string; value: unknown }>;
+/** What becomes of values that are not to be copied. */
+export type Policy = Readonly<{
+  /** Whether the variables of a closure's scope are top-level ones, under which values can be borrowed. */
+  isTopLevel(closure: Closure, depth: number): boolean;
+  /** Whether to borrow a package's functions and objects, where that is possible, and not to copy them. */
+  borrowsPackages?: boolean;
+  /** For a value that must be borrowed wherever it is met: an expression for it, or false if there is none. */
+  pinned?(value: unknown): string | false | undefined;
+  /** The node for a value that cannot be copied. `path.code` is not set if it cannot be borrowed either. */
+  otherwise(value: unknown, path: Path, capture: Capture): ValueNode;
+  /** Set if the nodes are only to be compared, and not sent. */
+  isSurvey?: boolean;
+}>;
 
 export class Capture {
   readonly nodes: ValueNode[] = [];
-  readonly scopes: CapturedScope[] = [];
-  readonly borrowed: Borrowed[] = [];
+  /** How each node was first reached. */
+  readonly paths: Path[] = [];
+  readonly bindings: Binding[] = [];
+  readonly broadcasts = new Map<string, Uint8Array>();
+  readonly mentions = new Mentions();
+  readonly weak = new WeakContents(this);
+  readonly buffers = new BufferContents();
+  /** Classes by their prototypes, whose `constructor` may have been changed. */
+  readonly classes = new Map<object, object>();
+  private readonly values: unknown[] = [];
   private readonly ids = new Map<unknown, number>();
-  private readonly closures = new Map<object, Closure | undefined>();
-  private readonly searched = new Set<unknown>();
+  private readonly variables = new Map<Variable, Binding>();
+  private readonly exports: Export[] = [];
   private readonly secrets = [process.env.AWS_SECRET_ACCESS_KEY ?? '', process.env.AWS_SESSION_TOKEN ?? ''].filter(
     (secret) => secret.length >= SHORTEST_SECRET,
   );
-  private owner = '';
 
   constructor(
-    private readonly inspector: Inspector,
-    private readonly jobFile: JobFile | undefined,
+    readonly inspector: Inspector,
+    readonly authors: Authors,
+    private readonly policy: Policy,
   ) {}
 
-  /** `owner` is the function's name in messages. */
-  add(owner: string, value: unknown): Ref {
-    this.owner = owner;
-    return this.ref(value, { label: '' });
+  get isSurvey(): boolean {
+    return this.policy.isSurvey === true;
   }
 
-  private ref(value: unknown, path: Path): Ref {
-    if (typeof value === 'string' && this.secrets.some((secret) => value.includes(secret))) {
-      const wayOut = 'capture only the values that it needs, or read process.env inside it';
-      throw new QueryError('USER_CODE', `${this.owner} would store AWS credentials from "${path.label}"; ${wayOut}`);
+  /** Adds a value and all that it leads to. */
+  add(value: unknown, path: Path): Ref {
+    const ref = this.ref(value, path);
+    this.walk();
+    return ref;
+  }
+
+  /** Makes the nodes that have been referred to. It goes by a queue, since a chain of values may be very long. */
+  walk(): void {
+    while (this.nodes.length < this.values.length) {
+      for (let id = this.nodes.length; id < this.values.length; id++)
+        this.nodes.push(this.nodeOf(this.values[id], present(this.paths[id])));
+      this.weak.update(this.values);
     }
-    if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
+  }
+
+  /** Refers to the value at `path`, or at its member `key`. */
+  ref(value: unknown, path: Path, key?: PropertyKey): Ref {
+    if (value === null || typeof value === 'boolean') return value;
     if (typeof value === 'number' && Number.isFinite(value) && !Object.is(value, -0)) return value;
-    let id = this.ids.get(value);
-    if (id === undefined) {
-      id = this.ids.size;
-      this.ids.set(value, id);
-      this.nodes[id] = knownValue(value) ?? this.copy(value, path) ?? this.borrow(value, path);
+    if (typeof value === 'string') {
+      if (this.isSurvey || !this.secrets.some((secret) => value.includes(secret))) return value;
+      const { owner, label } = key === undefined ? path : member(path, key);
+      const wayOut = 'capture only the values that it needs, or read process.env inside it';
+      throw new QueryError('USER_CODE', `${owner} would store AWS credentials from "${label}"; ${wayOut}`);
     }
-    return [id];
+    if (!this.ids.has(value)) {
+      this.ids.set(value, this.values.push(value) - 1);
+      this.paths.push(key === undefined ? path : member(path, key));
+    }
+    return this.refTo(value);
   }
 
-  private borrow(value: unknown, { label, code }: Path): ValueNode {
-    const { owner } = this;
-    if (code !== undefined) {
-      this.borrowed.push({ owner, label, code, value });
-      this.noteVariablesBehind(value);
-      return { kind: 'bundled', code };
-    }
-    const wayOut = this.jobFile
-      ? 'make it inside the function, or in a top-level variable of the job file'
-      : 'make it inside the function, or move the program into a job file for "dovetail run", which bundles its imports';
-    if (/^\.code(\.\w+)?$/.test(label))
-      throw new QueryError('USER_CODE', `${owner} cannot be sent to the workers; wrap it, as in (x) => f(x)`);
-    throw new QueryError('USER_CODE', `${owner} uses "${label}", which cannot be sent to the workers; ${wayOut}`);
+  refTo(value: unknown): Ref {
+    return [present(this.ids.get(value))];
   }
 
-  /** A borrowed value may hold the user's functions, as `memoize(f)` does, and those will read the bundle's variables. */
-  private noteVariablesBehind(start: unknown): void {
-    const queue = [start];
-    for (const value of queue) {
-      if (Object(value) !== value || types.isProxy(value) || knownValue(value) || this.searched.has(value)) continue;
-      if (ArrayBuffer.isView(value)) continue;
-      this.searched.add(value);
-      const closure = typeof value === 'function' ? this.closureOf(value) : undefined;
-      for (const held of heldBy(value as object, closure)) queue.push(held);
-      const top = closure?.scopes.find(({ description }) => description === 'Module')?.object;
-      if (!top || !this.isUsers(value as object)) continue;
-      for (const name of parseFunction(String(value), new Set(Object.keys(top)))?.free ?? []) {
-        if (name === 'this') continue;
-        this.borrowed.push({ owner: this.owner, label: name, code: name, value: top[name] });
-        queue.push(top[name]);
-      }
-    }
+  /** The node of a value, and how it was reached, if it was. */
+  find(value: unknown): Readonly<{ node?: ValueNode; path: Path }> | undefined {
+    const id = this.ids.get(value);
+    return id === undefined ? undefined : { node: this.nodes[id], path: present(this.paths[id]) };
   }
 
-  private copy(value: unknown, path: Path): ValueNode | undefined {
-    if (types.isProxy(value)) return undefined;
-    if (typeof value === 'function') return this.copyFunction(value, path);
-    if (typeof value === 'object' && value !== null) return knownNamespace(value) ?? this.copyObject(value, path);
-    if (typeof value !== 'symbol') return { kind: 'global', code: primitiveCode(value) };
-    const key = Symbol.keyFor(value);
-    return key === undefined ? undefined : { kind: 'global', code: `Symbol.for(${JSON.stringify(key)})` };
+  /** The values that a worker has of its own, such as `Math` or a module of Node's. */
+  builtIns(): [object, Path][] {
+    return this.values.flatMap((value, id): [object, Path][] =>
+      Object(value) === value && knownValue(value) ? [[value as object, present(this.paths[id])]] : [],
+    );
   }
 
-  private copyObject(value: object, path: Path): ValueNode | undefined {
-    const prototype: object | null = Object.getPrototypeOf(value);
-    const type = prototype?.constructor;
-    if (Array.isArray(value) && type === Array)
-      return { kind: 'array', items: Array.from(value, (item, i) => this.member(item, path, `[${i}]`)) };
-    if (value instanceof Set && type === Set)
-      return { kind: 'set', items: Array.from(value, (item, i) => this.ref(item, nth(path, 'values', i))) };
-    if (value instanceof Map && type === Map) {
-      const entry = ([key, item]: [unknown, unknown], i: number) =>
-        [this.ref(key, nth(path, 'keys', i)), this.ref(item, nth(path, 'values', i))] as const;
-      return { kind: 'map', entries: Array.from(value, entry) };
-    }
-    const simple = copyBuiltIn(value, type);
-    if (simple || !this.isCopyable(value, prototype)) return simple;
+  variable(code: object, closure: Closure, depth: number, name: string, use: Use, within: Path): Variable {
+    const { object, description } = present(closure.scopes()[depth]);
+    const value = object[name];
+    const path = {
+      ...within,
+      label: within.isInside ? within.label : name,
+      code: this.policy.isTopLevel(closure, depth) ? name : undefined,
+    };
+    this.mentions.addUse(value, use, path);
+    const isNamespace = VITE_IMPORT.test(name) || isModule(value);
+    const sent = isNamespace
+      ? this.exportsOf(value as object, use.members, VITE_IMPORT.test(name) ? { ...path, label: '' } : path)
+      : value;
+    const variable = { name, value: this.ref(sent, path) };
+    const { owner } = path;
+    const binding = {
+      owner,
+      code,
+      script: closure.script,
+      name,
+      value,
+      scope: object,
+      depth,
+      isInModule: description === 'Module',
+      isAssigned: use.isAssigned,
+    };
+    this.variables.set(variable, binding);
+    this.bindings.push(binding);
+    return variable;
+  }
+
+  /** Whether a value is borrowed, though it could be copied. */
+  borrows(value: unknown, path: Path): boolean {
+    if (this.policy.pinned?.(value) !== undefined) return true;
+    const { code, isExplicit } = this.find(value)?.path ?? path;
+    if (!this.policy.borrowsPackages || code === undefined || isExplicit || types.isProxy(value)) return false;
+    if (typeof value === 'function') return this.authors.of(value) !== 'user';
+    if (typeof value !== 'object' || value === null) return false;
+    const prototype = Object.getPrototypeOf(value);
+    const type = Object.hasOwn(value, 'constructor') ? value.constructor : prototype?.constructor;
+    if (typeof type === 'function' && !knownValue(type)) return this.authors.of(type) !== 'user';
+    if (prototype !== Object.prototype) return false;
     // A getter here is most often an export of a package, as esbuild presents it.
-    const getters = Object.values(Object.getOwnPropertyDescriptors(value)).flatMap(({ get }) => get ?? []);
-    if (path.code !== undefined && getters.length > 0 && !getters.every((get) => this.isUsers(get))) return undefined;
-    if (Object.hasOwn(value, 'constructor') && value.constructor?.prototype === value)
-      return { kind: 'prototype', of: this.member(value.constructor, path, '.constructor') };
-    return {
-      kind: 'object',
-      prototype: this.member(prototype, path, '.__proto__'),
-      properties: this.properties(value, Reflect.ownKeys(value), path),
-    };
+    return Object.values(Object.getOwnPropertyDescriptors(value)).some(
+      ({ get }) => get && this.authors.of(get) !== 'user',
+    );
   }
 
-  /** Whether an object's properties are all there is to it. */
-  private isCopyable(value: object, prototype: object | null): boolean {
-    if (prototype === null || prototype === Object.prototype) return true;
-    for (let at: object | null = prototype; at && at !== Object.prototype; at = Object.getPrototypeOf(at)) {
-      if (!Object.hasOwn(at, 'constructor') || !this.isUsers(at.constructor)) return false;
-    }
-    return this.inspector.privateValues(value).length === 0;
-  }
-
-  private copyFunction(code: object, path: Path): FunctionNode | undefined {
-    const closure = this.isUsers(code) ? this.closureOf(code) : undefined;
-    if (!closure) return undefined;
-    const text = Function.prototype.toString.call(code);
-    const parsed = parseFunction(text, new Set(closure.scopes.flatMap(({ object }) => Object.keys(object))));
-    if (!parsed || parsed.free.includes('this')) return undefined;
-    // Methods that were assigned to a prototype are not in the text.
-    const prototype: object = Reflect.get(code, 'prototype') ?? {};
-    if (Object.keys(prototype).length > 0) return undefined;
-    const chain = this.chainOf(closure);
-    const variables = parsed.free.map((name) => {
-      const depth = closure.scopes.findLastIndex(({ object }) => Object.hasOwn(object, name));
-      const [scope, { description, object }] = [present(chain[depth]), present(closure.scopes[depth])];
-      present(this.scopes[scope]).names.add(name);
-      const isTopLevel = description === 'Module' && closure.script.url === this.jobFile?.url;
-      return { scope, name, value: this.ref(object[name], { label: name, code: isTopLevel ? name : undefined }) };
+  /** The nodes and scopes to send, once nothing more will be added. */
+  finish(): Pick<Shipment, 'nodes' | 'scopes'> {
+    const { scopes, scopeOf } = shareVariables(this.bindings, this.exports, this.inspector);
+    const nodes = this.nodes.map((node) => {
+      if (node.kind !== 'function') return node;
+      const placed = node.variables.map((variable) => {
+        const binding = this.variables.get(variable);
+        return { variable: { ...variable, scope: binding && scopeOf.get(binding) }, depth: binding?.depth ?? 0 };
+      });
+      const shared = placed.filter(({ variable }) => variable.scope !== undefined).sort((a, b) => a.depth - b.depth);
+      return { ...node, variables: placed.map(({ variable }) => variable), scope: shared.at(-1)?.variable.scope };
     });
-    return {
-      kind: 'function',
-      form: parsed.form,
-      text,
-      scope: chain.at(-1),
-      variables,
-      properties: this.properties(code, Object.keys(code), path),
-      ...originOf(text, closure, this.jobFile?.map),
-    };
+    return { nodes, scopes };
   }
 
-  /** The inspector gives copies of scopes, so two count as one if they lie alike and hold the same values. */
-  private chainOf({ script, scopes }: Closure): number[] {
-    const chain: number[] = [];
-    for (const scope of scopes) {
-      const parent = chain.at(-1);
-      const found = this.scopes.findIndex(
-        (other) => other.parent === parent && other.script === script && isSameScope(other.scope, scope),
-      );
-      chain.push(found >= 0 ? found : this.scopes.push({ parent, script, scope, names: new Set() }) - 1);
+  private nodeOf(value: unknown, path: Path): ValueNode {
+    if (Object(value) !== value && typeof value !== 'symbol') return { kind: 'global', code: primitiveCode(value) };
+    const known = this.knownNode(value, path);
+    if (known) return known;
+    const pinned = this.policy.pinned?.(value);
+    if (pinned !== undefined)
+      return this.policy.otherwise(value, { ...path, code: path.code ?? (pinned || undefined) }, this);
+    const copy = this.borrows(value, path) ? undefined : this.copy(value as object | symbol, path);
+    return copy ?? this.policy.otherwise(value, path, this);
+  }
+
+  private knownNode(value: unknown, path: Path): ValueNode | undefined {
+    if (typeof value === 'symbol' && Symbol.keyFor(value) !== undefined)
+      return { kind: 'global', code: `Symbol.for(${JSON.stringify(Symbol.keyFor(value))})` };
+    if (value instanceof Exports) return value.node;
+    const recipe = recipeOf(value);
+    if (recipe) {
+      const explicit = { owner: path.owner, label: 'values', isExplicit: true };
+      return { kind: 'made', make: this.ref(recipe.make, explicit), values: this.ref(recipe.values, explicit) };
     }
-    return chain;
+    const broadcast = broadcastOf(value);
+    if (broadcast) {
+      if (this.secrets.some((secret) => Buffer.from(broadcast.bytes).includes(secret)))
+        this.ref(this.secrets.join(), path);
+      this.broadcasts.set(broadcast.hash, broadcast.bytes);
+      return { kind: 'broadcast', hash: broadcast.hash };
+    }
+    if (value === globalThis) this.mentions.mayReadAnyGlobal = true;
+    const known = knownValue(value) ?? (types.isProxy(value) ? undefined : lazyGlobal(value));
+    const isReplaced = known && typeof value === 'function' && !path.isExplicit && this.authors.of(value) !== 'runtime';
+    return isReplaced ? undefined : known;
   }
 
-  private properties(object: object, keys: readonly (string | symbol)[], path: Path): Property[] {
-    return keys.map((key) => {
-      const { enumerable = false, value, get, set } = present(Object.getOwnPropertyDescriptor(object, key));
-      const within = typeof key === 'string' ? extend(path, propertyCode(key)) : { label: path.label };
-      const accessor = (code: unknown) => (code ? this.ref(code, { label: within.label }) : undefined);
-      const held = get || set ? { get: accessor(get), set: accessor(set) } : { value: this.ref(value, within) };
-      return { key: this.ref(key, { label: within.label }), enumerable, ...held };
+  private copy(value: object | symbol, path: Path): ValueNode | undefined {
+    if (typeof value === 'symbol')
+      return { kind: 'global', code: `Symbol(${JSON.stringify(value.description) ?? ''})` };
+    if (types.isModuleNamespaceObject(value)) return this.exportsOf(value as object, undefined, path).node;
+    if (types.isProxy(value)) {
+      const slots = path.isExplicit ? undefined : this.inspector.slotsOf(value);
+      const ref = (slot: string) => this.ref(slots?.get(slot), unnamed(path));
+      return slots?.get('[[Target]]')
+        ? { kind: 'proxy', target: ref('[[Target]]'), handler: ref('[[Handler]]') }
+        : undefined;
+    }
+    if (typeof value === 'function') return copyFunction(this, value, path);
+    return copyClassPrototype(this, value, path) ?? copyObject(this, value, path);
+  }
+
+  /** Only the exports that a function names are sent, since a module often has others that cannot be. */
+  private exportsOf(namespace: object, wanted: ReadonlySet<string> | undefined, path: Path): Exports {
+    const whole = wanted ? undefined : knownNamespace(namespace);
+    if (whole) return new Exports(whole);
+    const all = Object.keys(namespace);
+    const properties = [...(wanted ?? all)].map((key): Property => {
+      const [at, value] = [member(path, key), Reflect.get(namespace, key)];
+      const named = { ...at, label: at.label.replace(/^\./, '') };
+      const ref = this.ref(value, named);
+      // A getter of the module's own goes on showing the variable behind it.
+      const get = types.isProxy(namespace) ? undefined : Object.getOwnPropertyDescriptor(namespace, key)?.get;
+      if (get && !path.isExplicit && this.authors.of(get) === 'user')
+        return propertyOf(this, namespace, key, { ...unnamed(named), isInside: true });
+      this.exports.push({ owner: path.owner, name: key, value });
+      return { key, enumerable: true, value: ref };
     });
-  }
-
-  private member(value: unknown, path: Path, step: string): Ref {
-    return this.ref(value, extend(path, step));
-  }
-
-  /** Whether the user wrote a function, and not Node, a package or Dovetail. */
-  private isUsers(code: object): boolean {
-    const closure = typeof code === 'function' ? this.closureOf(code) : undefined;
-    if (!closure) return false;
-    const { url } = closure.script;
-    const { jobFile } = this;
-    if (jobFile) {
-      if (url !== jobFile.url) return false;
-      const { file } = placeOf(url, jobFile.map, closure.line, closure.column);
-      return jobFile.ownFiles.has(file);
-    }
-    const file = url.startsWith('file:') ? fileURLToPath(url) : url;
-    return !(file.startsWith('node:') || file.startsWith(OWN_CODE) || /[\\/]node_modules[\\/]/.test(file));
-  }
-
-  private closureOf(code: object): Closure | undefined {
-    if (!this.closures.has(code)) this.closures.set(code, this.inspector.closureOf(code));
-    return this.closures.get(code);
+    return new Exports({ kind: 'namespace', omitted: all.filter((key) => wanted && !wanted.has(key)), properties });
   }
 }
 
-const extend = ({ label, code }: Path, step: string): Path => ({ label: label + step, code: code && code + step });
-const propertyCode = (key: string) => (/^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`);
-const nth = ({ label, code }: Path, method: string, i: number): Path => ({
-  label,
-  code: code && `[...${code}.${method}()][${i}]`,
-});
-
-function heldBy(object: object, closure: Closure | undefined): unknown[] {
-  const properties = Object.values(Object.getOwnPropertyDescriptors(object));
-  const scopes = closure?.scopes.filter(({ description }) => description !== 'Module') ?? [];
-  return [
-    Object.getPrototypeOf(object),
-    ...properties.flatMap(({ value, get }) => [value, get]),
-    ...scopes.flatMap((scope) => Object.values(scope.object)),
-    ...(types.isMap(object) || types.isSet(object) ? object.values() : []),
-  ];
+/** Stands in the walk for what one function uses of a module. */
+class Exports {
+  constructor(readonly node: ValueNode) {}
 }
+
+const isModule = (value: unknown) => typeof value === 'object' && types.isModuleNamespaceObject(value);
 
 function primitiveCode(value: unknown): string {
   if (typeof value === 'bigint') return `${value}n`;
   return Object.is(value, -0) ? '-0' : String(value);
 }
 
-function copyBuiltIn(value: object, type: unknown): ValueNode | undefined {
-  if (value instanceof Date && type === Date) return { kind: 'global', code: `new Date(${value.getTime()})` };
-  if (value instanceof RegExp && type === RegExp) return { kind: 'global', code: String(value) };
-  const view = value instanceof ArrayBuffer ? new Uint8Array(value) : value;
-  if (!ArrayBuffer.isView(view) || Reflect.get(globalThis, value.constructor.name) !== type) return undefined;
-  const base64 = Buffer.from(view.buffer, view.byteOffset, view.byteLength).toString('base64');
-  return { kind: 'bytes', type: value.constructor.name, base64 };
-}
-
-function isSameScope(a: Scope, b: Scope): boolean {
-  const names = Object.keys(a.object);
-  return (
-    a.description === b.description &&
-    names.length === Object.keys(b.object).length &&
-    names.every((name) => Object.hasOwn(b.object, name) && Object.is(a.object[name], b.object[name]))
-  );
+/** What a value is, for a message. */
+export function kindName(value: unknown): string {
+  if (typeof value === 'function')
+    return `${value.name ? `the function ${value.name}` : 'a function'}, which is built in or depends on an outer this, super or eval`;
+  const name = inspect(value, { depth: -1, customInspect: false }).replace(/^\[|\]$| .*/gs, '');
+  return `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
 }

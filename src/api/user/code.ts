@@ -6,24 +6,30 @@ import { foldOf } from '../../worker/user/aggregate.js';
 import { titleOf } from '../../worker/user/failure.js';
 import { UserFunctions } from '../../worker/user/functions.js';
 import type { UserFunction } from './function.js';
-import { pack } from './pack.js';
+import { type Lend, pack } from './pack.js';
 
-export function userCode(functions: readonly UserFunction[]): UserCode {
+/** With `lend`, the tasks run in this process. */
+export function userCode(functions: readonly UserFunction[], lend?: Lend): UserCode {
   return {
     names: functions.map(({ id }) => id),
     async declare(database) {
       await refuseTakenNames(database, functions);
       for (const each of functions) {
-        await new UserFunctions([each]).register(database).catch((error: unknown) => {
-          throw error instanceof DuckError ? new QueryError('BAD_QUERY', `${titleOf(each)}: ${error.message}`) : error;
-        });
+        // Planning needs only a function's types, which do not depend on whether it is async.
+        await new UserFunctions([each.kind === 'scalar' ? { ...each, concurrency: undefined } : each])
+          .register(database)
+          .catch((error: unknown) => {
+            throw error instanceof DuckError
+              ? new QueryError('BAD_QUERY', `${titleOf(each)}: ${error.message}`)
+              : error;
+          });
       }
       return new Map(functions.flatMap((each) => (each.kind === 'aggregate' ? [[each.id, foldOf(each)]] : [])));
     },
     async pack(plan) {
       const words = new Set(plan.match(/\w+/g)?.map(foldName));
       const used = functions.filter(({ id }) => words.has(id));
-      return used.length > 0 ? pack(used) : undefined;
+      return used.length > 0 ? pack(used, lend) : undefined;
     },
   };
 }

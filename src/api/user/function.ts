@@ -1,4 +1,3 @@
-import { types } from 'node:util';
 import { QueryError } from '../../common/errors.js';
 import { formatCount } from '../../common/numbers.js';
 import { foldName } from '../../common/quote.js';
@@ -11,7 +10,7 @@ import type {
   Signature,
 } from '../../worker/user/definition.js';
 import { titleOf } from '../../worker/user/failure.js';
-import { atLeastOne, badOption, knownKeys, typeSql } from '../checks.js';
+import { atLeastOne, badOption, knownKeys, typeSql, wholeNumber } from '../checks.js';
 import { Column, type ColumnOrName, type Names, toColumn } from '../column.js';
 import { sql, usesOf } from '../sql.js';
 import type { JsType, SqlType } from '../types.js';
@@ -49,6 +48,12 @@ export type NullOption<Nulls> = Readonly<{
   nulls?: Nulls;
 }>;
 
+export type UdfOptions<Nulls> = NullOption<Nulls> &
+  Readonly<{
+    /** For code that returns a Promise: the most calls that one worker has under way. @default 8 for an async function */
+    concurrency?: number;
+  }>;
+
 /** `add` and `merge` may change the state that they are given, and must return it. */
 export type Aggregator<State, Args extends readonly unknown[], Result> = Readonly<{
   start(): State;
@@ -59,6 +64,8 @@ export type Aggregator<State, Args extends readonly unknown[], Result> = Readonl
   finish?(state: State): Result;
 }>;
 
+const CONCURRENCY = 8;
+
 const definitions = new WeakMap<object, ScalarDefinition | AggregateDefinition>();
 let made = 0;
 
@@ -67,19 +74,47 @@ export function newId(name: string): string {
   return `udf${++made}_${foldName(name)}`;
 }
 
-/** A function that the workers call for each row: `udf('twice', ['DOUBLE'], 'DOUBLE', (x) => x * 2)`. */
+/**
+ * A function that the workers call for each row. It may be async, and then `concurrency` limits its calls.
+ * @example
+ * ```ts
+ * const initial = udf('initial', ['VARCHAR'], 'VARCHAR', (name) => name.slice(0, 1));
+ * const status = udf('status', ['VARCHAR'], 'INTEGER', async (url) => (await fetch(url)).status, { concurrency: 16 });
+ * users.select(initial('name'), status('website'));
+ * ```
+ */
 export function udf<const P extends readonly SqlType[], R extends SqlType, Nulls extends boolean = false>(
   name: string,
   parameters: P,
   returns: R,
-  code: (...args: Arguments<P, Nulls>) => Returned<R>,
-  options: NullOption<Nulls> = {},
+  code: (...args: Arguments<P, Nulls>) => Returned<R> | PromiseLike<Returned<R>>,
+  options: UdfOptions<Nulls> = {},
 ): UserDefined<P, R> {
-  const signature = signatureOf(name, parameters, returns, options);
-  return callable({ kind: 'scalar', id: newId(name), name, ...signature, code: immediate(`"${name}"`, code) });
+  const signature = signatureOf(name, parameters, returns, options, ['concurrency']);
+  const { concurrency = isAsync(code) ? CONCURRENCY : undefined } = options;
+  if (concurrency !== undefined) wholeNumber(`the concurrency of "${name}"`, concurrency, 1);
+  return callable({
+    kind: 'scalar',
+    id: newId(name),
+    name,
+    ...signature,
+    concurrency,
+    code: someFunction(`"${name}"`, code),
+  });
 }
 
-/** An aggregate. Each task folds its rows into a state for each group, and only the states are shuffled. */
+/**
+ * An aggregate. Each task folds its rows into a state for each group, and only the states are kept and shuffled.
+ * @example
+ * ```ts
+ * const longest = udaf('longest', ['VARCHAR'], 'INTEGER', {
+ *   start: () => 0,
+ *   add: (most, name) => Math.max(most, name.length),
+ *   merge: (a, b) => Math.max(a, b),
+ * });
+ * users.groupBy('country').agg({ letters: longest('name') });
+ * ```
+ */
 export function udaf<const P extends readonly SqlType[], R extends SqlType, State, Nulls extends boolean = false>(
   name: string,
   parameters: P,
@@ -90,7 +125,7 @@ export function udaf<const P extends readonly SqlType[], R extends SqlType, Stat
   const signature = signatureOf(name, parameters, returns, options);
   atLeastOne(`the aggregate "${name}"`, parameters);
   for (const step of ['start', 'add', 'merge', 'finish'] as const)
-    if (step !== 'finish' || steps.finish !== undefined) immediate(`${step} of "${name}"`, steps?.[step]);
+    if (step !== 'finish' || steps?.finish !== undefined) immediate(`${step} of "${name}"`, steps?.[step]);
   return callable({ kind: 'aggregate', id: newId(name), name, ...signature, code: steps as Accumulator });
 }
 
@@ -106,9 +141,15 @@ export function someFunction(what: string, code: unknown): Callable {
   throw badOption(`the code of ${what}`, code, 'a function');
 }
 
+/** Unlike Node's own test, this knows a bound function. */
+const isAsync = (code: unknown) => Object.prototype.toString.call(code).startsWith('[object Async');
+
 export function immediate(what: string, code: unknown): Callable {
-  if (!types.isAsyncFunction(code)) return someFunction(what, code);
-  throw new QueryError('USER_CODE', `${what} is async, and only mapPartitions can wait for a Promise; use that`);
+  if (!isAsync(code)) return someFunction(what, code);
+  throw new QueryError(
+    'USER_CODE',
+    `${what} is async, and only a udf or mapPartitions can wait for a Promise; use one`,
+  );
 }
 
 function signatureOf(
@@ -116,12 +157,15 @@ function signatureOf(
   parameters: readonly string[],
   returns: string,
   options: NullOption<boolean>,
+  moreKeys: readonly string[] = [],
 ): Signature {
   if (typeof name !== 'string' || !/^[A-Za-z_]\w*$/.test(name))
     throw badOption("a function's name", name, 'letters, digits and underscores, with no digit first');
   if (!Array.isArray(parameters))
     throw badOption(`the parameters of "${name}"`, parameters, "types such as ['DOUBLE']");
-  knownKeys(`"${name}"`, options, ['nulls']);
+  knownKeys(`"${name}"`, options, ['nulls', ...moreKeys]);
+  if (typeof (options.nulls ?? false) !== 'boolean')
+    throw badOption(`nulls of "${name}"`, options.nulls, 'true or false');
   return { parameters: parameters.map(typeSql), returns: typeSql(returns), nulls: options.nulls === true };
 }
 

@@ -1,85 +1,150 @@
 // JavaScript cannot see into a closure, but V8's inspector can. This session is in-process: it opens no port.
-import { Session } from 'node:inspector';
-import { present } from '../../common/errors.js';
+import type { Session } from 'node:inspector';
+import { messageOf, present, QueryError } from '../../common/errors.js';
+import { loadPackage } from '../../common/load-package.js';
 
 const SLOT = 'dovetail-join.inspected';
 const SLOT_CODE = `globalThis[Symbol.for('${SLOT}')]`;
 
-/** The variables of one scope, as they are now. */
+/** A copy of one scope's variables, as they are now. It does not tell which scope it is. */
 export type Scope = Readonly<{ description: string; object: Readonly<Record<string, unknown>> }>;
 
-export type Script = Readonly<{ url: string; lines: readonly string[] }>;
+export type Script = Readonly<{ url: string; source(): string }>;
 
 /** `line` and `column` count from 0, and lie at or a little after the start of the function's text. */
-export type Closure = Readonly<{ script: Script; line: number; column: number; scopes: readonly Scope[] }>;
+export type Closure = Readonly<{ script: Script; line: number; column: number; scopes(): readonly Scope[] }>;
 
-type Remote = Readonly<{ objectId?: string; value?: { scriptId: string; lineNumber: number; columnNumber: number } }>;
+type Remote = Readonly<{ objectId?: string; value?: unknown; unserializableValue?: string }>;
+type Location = Readonly<{ scriptId: string; lineNumber: number; columnNumber: number }>;
 type Members = readonly Readonly<{ name: string; value?: Remote }>[];
 
+/** It connects when it is first asked something, so functions that are handed their values never need it. */
 export class Inspector {
-  private readonly session = new Session();
+  private session?: Session;
   private readonly urls = new Map<string, string>();
   private readonly scripts = new Map<string, Script>();
+  private readonly closures = new Map<object, Closure | undefined>();
 
-  constructor() {
-    this.session.connect();
-    this.session.on('Debugger.scriptParsed', ({ params }) => this.urls.set(params.scriptId, params.url));
-    this.post('Debugger.enable');
+  get isOpen(): boolean {
+    return this.session !== undefined;
   }
 
   /** Nothing for a native or a bound function. The scopes come outermost first, without the global one. */
   closureOf(code: object): Closure | undefined {
+    if (!this.closures.has(code)) this.closures.set(code, this.readClosure(code));
+    return this.closures.get(code);
+  }
+
+  /** What V8 keeps inside an object, by names such as `[[BoundThis]]`. */
+  slotsOf(object: object): ReadonlyMap<string, unknown> {
+    const { internalProperties = [] } = this.membersOf(object);
+    return new Map(internalProperties.map(({ name, value }) => [name, this.fetch(value)]));
+  }
+
+  /** An object's `#private` members, with the values of those that are fields. */
+  privatesOf(object: object): [name: string, value: unknown][] {
+    const { privateProperties = [], internalProperties = [] } = this.membersOf(object);
+    return [
+      ...privateProperties.map(({ name, value }): [string, unknown] => [name, this.fetch(value)]),
+      ...internalProperties.flatMap(({ name }): [string, unknown][] =>
+        name === '[[PrivateMethods]]' ? [[name, null]] : [],
+      ),
+    ];
+  }
+
+  /** The text of a heap snapshot, and the ids that these objects have in it. */
+  snapshot(objects: readonly object[]): Readonly<{ text: string; ids: readonly number[] }> {
+    const chunks: string[] = [];
+    const session = this.open().on('HeapProfiler.addHeapSnapshotChunk', ({ params }) => chunks.push(params.chunk));
+    try {
+      // Without this option, a variable that holds a small integer is left out.
+      this.post('HeapProfiler.takeHeapSnapshot', { captureNumericValue: true });
+      const idOf = (object: object) =>
+        this.post<{ heapSnapshotObjectId: string }>('HeapProfiler.getHeapObjectId', { objectId: this.remote(object) });
+      return { text: chunks.join(''), ids: objects.map((object) => Number(idOf(object).heapSnapshotObjectId)) };
+    } finally {
+      session.removeAllListeners('HeapProfiler.addHeapSnapshotChunk');
+      this.post('HeapProfiler.disable');
+    }
+  }
+
+  close(): void {
+    this.session?.disconnect();
+    Reflect.deleteProperty(globalThis, Symbol.for(SLOT));
+  }
+
+  private open(): Session {
+    if (this.session) return this.session;
+    try {
+      const session = new (loadPackage<{ Session: typeof Session }>('node:inspector').Session)();
+      session.connect();
+      this.session = session;
+    } catch (error) {
+      throw new QueryError(
+        'USER_CODE',
+        `a function's variables cannot be read without Node's inspector (${messageOf(error)}); hand it its values with withValues`,
+      );
+    }
+    this.session.on('Debugger.scriptParsed', ({ params }) => this.urls.set(params.scriptId, params.url));
+    this.post('Debugger.enable');
+    return this.session;
+  }
+
+  private readClosure(code: object): Closure | undefined {
     const { internalProperties = [] } = this.membersOf(code);
     const find = (name: string) => internalProperties.find((member) => member.name === name)?.value;
-    const [at, scopes] = [find('[[FunctionLocation]]')?.value, find('[[Scopes]]')];
+    const [at, scopes] = [find('[[FunctionLocation]]')?.value as Location | undefined, find('[[Scopes]]')];
     if (!at || !scopes) return undefined;
+    const read = () =>
+      Array.from(this.fetch(scopes) as ArrayLike<Scope>).filter(({ description }) => description !== 'Global');
     return {
       script: this.script(at.scriptId),
       line: at.lineNumber,
       column: at.columnNumber,
-      scopes: Array.from(this.fetch(scopes) as ArrayLike<Scope>)
-        .filter(({ description }) => description !== 'Global')
-        .reverse(),
+      scopes: once(() => read().reverse()),
     };
   }
 
-  /** The values of an object's `#private` fields. */
-  privateValues(object: object): unknown[] {
-    const { privateProperties = [] } = this.membersOf(object);
-    return privateProperties.map(({ value }) => (value?.objectId ? this.fetch(value) : value));
-  }
-
-  close(): void {
-    this.session.disconnect();
-    Reflect.deleteProperty(globalThis, Symbol.for(SLOT));
-  }
-
   private script(scriptId: string): Script {
-    if (!this.scripts.has(scriptId)) {
-      const { scriptSource } = this.post<{ scriptSource: string }>('Debugger.getScriptSource', { scriptId });
-      this.scripts.set(scriptId, { url: this.urls.get(scriptId) ?? '', lines: scriptSource.split('\n') });
-    }
+    const source = () => this.post<{ scriptSource: string }>('Debugger.getScriptSource', { scriptId }).scriptSource;
+    if (!this.scripts.has(scriptId))
+      this.scripts.set(scriptId, { url: this.urls.get(scriptId) ?? '', source: once(source) });
     return present(this.scripts.get(scriptId));
   }
 
-  private membersOf(value: object): { internalProperties?: Members; privateProperties?: Members } {
+  private remote(value: object): string | undefined {
     Reflect.set(globalThis, Symbol.for(SLOT), value);
-    const { objectId } = this.post<{ result: Remote }>('Runtime.evaluate', { expression: SLOT_CODE }).result;
-    return this.post('Runtime.getProperties', { objectId, ownProperties: true });
+    return this.post<{ result: Remote }>('Runtime.evaluate', { expression: SLOT_CODE }).result.objectId;
   }
 
-  private fetch({ objectId }: Remote): unknown {
-    this.post('Runtime.callFunctionOn', { objectId, functionDeclaration: `function () { ${SLOT_CODE} = this; }` });
+  private membersOf(value: object): { internalProperties?: Members; privateProperties?: Members } {
+    const objectId = this.remote(value);
+    return this.post('Runtime.getProperties', { objectId, ownProperties: true, nonIndexedPropertiesOnly: true });
+  }
+
+  private fetch({ objectId, value, unserializableValue: text }: Remote = {}): unknown {
+    if (text !== undefined) return text.endsWith('n') ? BigInt(text.slice(0, -1)) : Number(text);
+    if (objectId === undefined) return value;
+    const functionDeclaration = `function () { 'use strict'; ${SLOT_CODE} = this; }`;
+    this.post('Runtime.callFunctionOn', { objectId, functionDeclaration });
     return Reflect.get(globalThis, Symbol.for(SLOT));
   }
 
   /** A session on its own thread answers before `post` returns. */
   private post<T>(method: string, params: object = {}): T {
     let reply: Readonly<{ error: Error | null; result: unknown }> | undefined;
-    this.session.post(method, params, (error, result) => {
+    this.open().post(method, params, (error, result) => {
       reply = { error, result };
     });
     if (reply?.error) throw reply.error;
     return present(reply, `the reply to ${method}`).result as T;
   }
+}
+
+function once<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
 }

@@ -2,12 +2,28 @@ import fs from 'node:fs/promises';
 import { SourceMap } from 'node:module';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
+import type * as Esbuild from 'esbuild';
 import type { BuildFailure, Loader, Plugin } from 'esbuild';
 import { messageOf, present, QueryError } from '../../common/errors.js';
-import { API_KEY, BUNDLE_FOOTER, type Evaluate, importBundle, openBundle } from '../../worker/user/bundle.js';
-import { esbuild, placeOf } from './source.js';
+import { loadPackage } from '../../common/load-package.js';
+import {
+  API_KEY,
+  BUNDLE_FOOTER,
+  type Evaluate,
+  forgetSharedGlobals,
+  INERT,
+  importBundle,
+} from '../../worker/user/bundle.js';
+import { saveGlobals, saveProcess } from '../../worker/user/process-state.js';
+import { placeOf } from './source.js';
+
+/** Loaded on first use, since only a job file needs it. */
+const esbuild = () => loadPackage<typeof Esbuild>('esbuild');
 
 const PACKAGE = 'dovetail-join';
+const SWAP_KEY = 'dovetail-join.swap';
+/** Bundled CommonJS modules require Node's own, and an ES module has no `require`. */
+const BANNER = "const require = (await import('node:module')).createRequire(import.meta.url);";
 const PACKAGES = /(^|[\\/])node_modules[\\/]/;
 
 export type JobBundle = Readonly<{ text: string; sourceMap: string }>;
@@ -20,6 +36,8 @@ export class JobFile {
   /** The bundle's name in stack traces, once it is loaded. */
   url?: string;
   private copy?: Promise<Evaluate>;
+  private copyUrl?: string;
+  private globalsBefore?: () => void;
 
   private constructor(
     readonly text: string,
@@ -43,6 +61,8 @@ export class JobFile {
   /** Runs the file's top level, and gives its default export. */
   async load(): Promise<unknown> {
     JobFile.current = this;
+    forgetSharedGlobals();
+    this.globalsBefore = saveGlobals();
     const module = await importBundle(this.text, this.api, (url) => {
       this.url = url;
     });
@@ -51,13 +71,57 @@ export class JobFile {
 
   /** The file's variables as a worker finds them. */
   inWorker(): Promise<Evaluate> {
-    this.copy ??= openBundle(this.text);
+    this.copy ??= this.openCopy();
     return this.copy;
+  }
+
+  /** Whether a script is this bundle, or the copy of it that `inWorker` loads. */
+  isBundle(url: string): boolean {
+    return url === this.url || url === this.copyUrl;
+  }
+
+  /**
+   * The copy starts from the globals that the first load found, and keeps its own afterwards. They are swapped from
+   * within its top level, so that the job's code, which may be running meanwhile, never sees them.
+   */
+  private async openCopy(): Promise<Evaluate> {
+    let leave: (() => void) | undefined;
+    let enter = present(this.globalsBefore);
+    const swap = {
+      start: () => {
+        leave = saveProcess();
+        enter();
+        Reflect.set(globalThis, Symbol.for(API_KEY), INERT);
+      },
+      end: () => {
+        if (leave) enter = saveGlobals();
+        leave?.();
+        leave = undefined;
+      },
+    };
+    const slot = `process[Symbol.for('${SWAP_KEY}')]`;
+    Reflect.set(process, Symbol.for(SWAP_KEY), swap);
+    const text = `${this.text.replace(BANNER, `${BANNER} ${slot}.start();`)}\n${slot}.end();`;
+    const evaluate = await importBundle(text, INERT, (url) => {
+      this.copyUrl = url;
+    }).finally(swap.end);
+    return (code) => {
+      // Only an expression that starts at a global can tell.
+      if (!/^(\[\.\.\.)*(globalThis|[A-Z])/.test(code)) return evaluate.$evaluate$(code);
+      swap.start();
+      try {
+        return evaluate.$evaluate$(code);
+      } finally {
+        swap.end();
+      }
+    };
   }
 
   /** Whether an error came from the job's own code, and not from an action that it awaited. */
   threw(error: unknown): boolean {
-    const [, url] = /^\s+at .*?(file:\S+?):\d+:\d+/m.exec(error instanceof Error ? (error.stack ?? '') : '') ?? [];
+    // Frames of Node's own are passed over, as when the job gives one of its functions a wrong argument.
+    const frame = /^\s+at (?:.*?[( ])?((?:file:|\/|[A-Z]:\\).*?):\d+:\d+/m;
+    const [, url] = frame.exec(error instanceof Error ? (error.stack ?? '') : '') ?? [];
     return !(error instanceof Error) || url === this.url;
   }
 
@@ -88,8 +152,7 @@ export async function bundleJob(file: string, api: object): Promise<JobBundle> {
       format: 'esm',
       sourcemap: 'external',
       sourcesContent: false,
-      // Bundled CommonJS modules require Node's own, and an ES module has no `require`.
-      banner: { js: "const require = (await import('node:module')).createRequire(import.meta.url);" },
+      banner: { js: BANNER },
       footer: { js: BUNDLE_FOOTER },
       plugins: [provideApi(api), keepLocations],
       logLevel: 'silent',

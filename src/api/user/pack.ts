@@ -1,44 +1,81 @@
-import { inspect } from 'node:util';
-import { messageOf, QueryError } from '../../common/errors.js';
-import { SHIPMENT_FORMAT, type Shipment } from '../../formats/shipment.js';
+// Turns user functions into a shipment. Values are copied, with two exceptions: a job file's workers can borrow a
+// top-level value from its bundle (borrow.ts), and a test lends one to the tasks in its own process.
+import { QueryError } from '../../common/errors.js';
+import { type Packed, SHIPMENT_FORMAT } from '../../formats/shipment.js';
 import type { Definition } from '../../worker/user/definition.js';
 import { titleOf } from '../../worker/user/failure.js';
-import { type Borrowed, Capture } from './capture.js';
+import { captureAmbient } from './ambient.js';
+import { Authors } from './authors.js';
+import { Borrowing } from './borrow.js';
+import { Capture, kindName, type Policy } from './capture.js';
 import { Inspector } from './inspector.js';
 import { JobFile } from './job-file.js';
+import type { Path } from './path.js';
 
-/** The functions, with the present values of all that they close over. */
-export async function pack(definitions: readonly Definition[]): Promise<Shipment> {
-  const jobFile = JobFile.current;
+/** Keeps a value for tasks in this process, and returns its id. */
+export type Lend = (value: unknown) => number;
+
+/** The functions, with the present values of all that they can reach. */
+export async function pack(definitions: readonly Definition[], lend?: Lend): Promise<Packed> {
+  const jobFile = lend ? undefined : JobFile.current;
   const inspector = new Inspector();
+  const authors = new Authors(inspector, jobFile);
+  const start = (policy: Policy) => {
+    const capture = new Capture(inspector, authors, policy);
+    return { capture, functions: definitions.map((each) => capture.add(each, { owner: titleOf(each), label: '' })) };
+  };
+  const finish = ({ capture, functions }: ReturnType<typeof start>, more: object): Packed => ({
+    shipment: { format: SHIPMENT_FORMAT, functions, ...capture.finish(), ...more },
+    broadcasts: capture.broadcasts,
+  });
+  const fromBundle = async (file: JobFile, borrowsPackages: boolean) => {
+    const borrowing = new Borrowing(file, inspector, authors, (value, path) => unsendable(value, path, true));
+    for (;;) {
+      const started = start(borrowing.policy(borrowsPackages));
+      const ambient = captureAmbient(started.capture, borrowing.survey, true);
+      if (borrowing.surveyAnew()) continue;
+      const packed = finish(started, { ambient, bundle: borrowing.survey && file.text });
+      await borrowing.check(started.capture);
+      return packed;
+    }
+  };
   try {
-    const capture = new Capture(inspector, jobFile);
-    const functions = definitions.map((definition) => capture.add(titleOf(definition), definition));
-    const { nodes, borrowed } = capture;
-    const scopes = capture.scopes.map(({ parent, names }) => ({ parent, names: [...names] }));
-    if (!jobFile || borrowed.length === 0) return { format: SHIPMENT_FORMAT, functions, nodes, scopes };
-    for (const each of borrowed) await checkUnchanged(each, jobFile, inspector);
-    return { format: SHIPMENT_FORMAT, functions, nodes, scopes, bundle: jobFile.text };
+    if (jobFile) {
+      // A package that the job has changed cannot be made afresh, but it may be possible to copy it.
+      return await fromBundle(jobFile, true).catch((error: unknown) =>
+        error instanceof QueryError
+          ? fromBundle(jobFile, false).catch(() => Promise.reject(error))
+          : Promise.reject(error),
+      );
+    }
+    const started = start({
+      isTopLevel: (_, depth) => lend !== undefined && depth === 0,
+      borrowsPackages: true,
+      otherwise(value, path) {
+        if (lend && path.code !== undefined) return { kind: 'lent', id: lend(value) };
+        throw unsendable(value, path, lend !== undefined);
+      },
+    });
+    return finish(started, { ambient: lend ? undefined : captureAmbient(started.capture, undefined, false) });
   } finally {
     inspector.close();
   }
 }
 
-/** A worker makes a borrowed value afresh, which would silently lose what the job has done to it since. */
-async function checkUnchanged({ owner, label, code, value }: Borrowed, file: JobFile, inspector: Inspector) {
-  const describe = (it: unknown) => {
-    if (typeof it === 'function') return String(it);
-    const hidden = typeof it === 'object' && it !== null ? inspector.privateValues(it) : [];
-    return inspect([it, hidden], { depth: 8, maxArrayLength: null, maxStringLength: null, breakLength: Infinity });
-  };
-  const fresh = await file
-    .inWorker()
-    .then((evaluate) => describe(evaluate(code)))
-    .catch(messageOf);
-  if (fresh === describe(value)) return;
-  throw new QueryError(
+function unsendable(value: unknown, { owner, label, isInside, isExplicit }: Path, isJob: boolean): QueryError {
+  if (/^\.code(\.\w+)?$/.test(label) && !isInside)
+    return new QueryError(
+      'USER_CODE',
+      `${owner} cannot be sent to the workers, as it is ${kindName(value)}; put what it needs in variables, or wrap it as in (x) => f(x)`,
+    );
+  const wayOut = isExplicit
+    ? 'hand it plain data, and make the value from that inside withValues'
+    : isJob
+      ? 'make it inside the function, or in a top-level variable of the job file'
+      : 'make it inside the function or with withValues, or move the program into a job file for "dovetail run"';
+  const what = `it ${isInside ? 'holds' : 'is'} ${kindName(value)}`;
+  return new QueryError(
     'USER_CODE',
-    `${owner} uses "${label}", which the workers must make afresh, but it is not as loading the job file leaves it; ` +
-      'give the function plain data, such as arrays, objects and Maps, or make the value inside it',
+    `${owner} uses "${label}", which cannot be sent to the workers (${what}); ${wayOut}`,
   );
 }

@@ -1,11 +1,11 @@
 import { isUtf8 } from 'node:buffer';
-import { createRequire } from 'node:module';
 import type Iconv from 'iconv-lite';
 import { QueryError } from '../../common/errors.js';
+import { loadPackage } from '../../common/load-package.js';
 
 /** Most files are UTF-8 and never need it. */
 export function iconv(): typeof Iconv {
-  return createRequire(import.meta.url)('iconv-lite');
+  return loadPackage('iconv-lite');
 }
 
 const isUtf8Name = (encoding: string) => /^utf-?8(-sig)?$/i.test(encoding);

@@ -1,14 +1,14 @@
 // Reads DuckDB's vectors in place, by their layout in memory alone.
-import { createRequire } from 'node:module';
 import type * as Native from '@duckdb/node-bindings';
 import { present } from '../../common/errors.js';
+import { loadPackage } from '../../common/load-package.js';
 import { indexes, sumOf } from '../../common/numbers.js';
 
 let loaded: typeof Native | undefined;
 
 /** DuckDB's C API, loaded on first use. */
 export function native(): typeof Native {
-  loaded ??= createRequire(import.meta.url)('@duckdb/node-bindings');
+  loaded ??= loadPackage<typeof Native>('@duckdb/node-bindings');
   return present(loaded);
 }
 

@@ -28,8 +28,13 @@ export async function importBundle(text: string, api: object, onUrl?: (url: stri
   }
 }
 
+/** zod keeps its settings in globals, which a job's copy of it must not share with this package's. */
+export function forgetSharedGlobals(): void {
+  for (const name of Object.keys(globalThis)) if (name.startsWith('__zod_')) Reflect.deleteProperty(globalThis, name);
+}
+
 /** Answers any call or property with itself. */
-const INERT: object = new Proxy(class {}, {
+export const INERT: object = new Proxy(class {}, {
   get: (target, key) => {
     if (key === 'then') return undefined;
     if (key === Symbol.toPrimitive) return () => '';
@@ -41,5 +46,6 @@ const INERT: object = new Proxy(class {}, {
 
 /** Runs a bundle for its variables alone. The API does nothing there, so a worker can never start a job. */
 export async function openBundle(text: string): Promise<Evaluate> {
+  forgetSharedGlobals();
   return (await importBundle(text, INERT)).$evaluate$;
 }

@@ -8,7 +8,8 @@ export type Signature = Readonly<{ parameters: readonly string[]; returns: strin
 
 export type Accumulator = Readonly<{ start: Callable; add: Callable; merge: Callable; finish?: Callable }>;
 
-export type ScalarDefinition = Named & Signature & Readonly<{ kind: 'scalar'; code: Callable }>;
+/** `concurrency` is set if the code is async, and is the most calls that a worker has under way. */
+export type ScalarDefinition = Named & Signature & Readonly<{ kind: 'scalar'; code: Callable; concurrency?: number }>;
 export type AggregateDefinition = Named & Signature & Readonly<{ kind: 'aggregate'; code: Accumulator }>;
 export type RowsDefinition = Named &
   Readonly<{

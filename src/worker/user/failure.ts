@@ -12,7 +12,7 @@ export class WrongValue extends Error {
   constructor(value: unknown, type: string, wayOut = '') {
     const isPromise = value instanceof Promise;
     const shown = isPromise ? 'a Promise' : inspect(value, { depth: 1, maxArrayLength: 5, maxStringLength: 60 });
-    const hint = isPromise ? 'only mapPartitions can wait for one' : wayOut;
+    const hint = isPromise ? 'only an async udf or mapPartitions can wait for one' : wayOut;
     super(`it gave ${shown} where ${type} is due${hint && `; ${hint}`}`);
   }
 }

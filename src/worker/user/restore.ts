@@ -1,110 +1,177 @@
-import { createRequire } from 'node:module';
 import { present } from '../../common/errors.js';
-import type { FunctionNode, Property, Ref, Shipment, ValueNode } from '../../formats/shipment.js';
+import { loadPackage } from '../../common/load-package.js';
+import type { FunctionNode, Packed, Property, Ref, Shape, Shipment, ValueNode } from '../../formats/shipment.js';
 import type { Evaluate } from './bundle.js';
+import { fromBytes } from './plain-data.js';
+import { lent, sharesProcess } from './process-state.js';
+import { evaluateGlobally, Scopes, sourceFrames } from './scopes.js';
 
-const EVALUATOR = '($code$) => eval($code$)';
-const FRAME = /dovetail-function-(\d+):(\d+):(\d+)/;
-
-// biome-ignore lint/security/noGlobalEval: running the user's code is this file's job
-const evaluateGlobally: Evaluate = globalThis.eval;
-
-/** Rebuilds a shipment's values. Functions that shared a variable share it again. */
+/** Rebuilds a shipment's values. Each is made empty and filled later, so that they may refer to each other in any way. */
 export class Restorer {
+  private readonly shipment: Shipment;
+  private readonly scopes: Scopes;
   private readonly values = new Map<number, unknown>();
-  private readonly scopes = new Map<number | undefined, Evaluate>();
   private readonly functions = new Map<unknown, FunctionNode>();
-  /** For each class that is being built, the assignments that wait for it. */
+  private readonly unfilled: (() => void)[] = [];
+  /** For each value that must run code to be made, the assignments that wait for it. */
   private readonly waiting = new Map<number, ((value: unknown) => void)[]>();
+  private readonly locks: (() => void)[] = [];
 
   constructor(
-    private readonly shipment: Shipment,
+    private readonly packed: Packed,
     private readonly inBundle: Evaluate | undefined,
-  ) {}
+  ) {
+    this.shipment = packed.shipment;
+    this.scopes = new Scopes(this.shipment.scopes);
+  }
 
-  value(ref: Ref): unknown {
-    if (typeof ref !== 'object' || ref === null) return ref;
-    const [id] = ref;
-    if (!this.values.has(id)) this.values.set(id, this.build(id, present(this.shipment.nodes[id])));
-    return this.values.get(id);
+  /** The shipment's functions. */
+  restore(): unknown[] {
+    const { ambient, functions } = this.shipment;
+    if (!sharesProcess())
+      for (const { of, property } of ambient?.properties ?? [])
+        this.define(this.value(of) as object, { ...property, configurable: undefined });
+    const restored = functions.map((ref) => this.value(ref));
+    this.fillAll();
+    for (const lock of this.locks) lock();
+    return restored;
   }
 
   /** The file and line at which an error left the user's code, or else those at which `code` starts. */
   locate(error: unknown, code: unknown): string | undefined {
-    const stack = error instanceof Error ? error.stack : undefined;
-    const [, id = -1, line = 0, column = 0] = FRAME.exec(stack ?? '')?.map(Number) ?? [];
-    const thrower = this.shipment.nodes[id];
-    const node = thrower?.kind === 'function' ? thrower : this.functions.get(code);
-    // The text was evaluated with one line before it.
-    const mark = node?.marks.findLast(([l, c]) => l + 1 < line || (l + 1 === line && c <= column)) ?? node?.marks[0];
-    return node && mark && `${node.file}:${mark[2]}`;
+    const frames = sourceFrames(error).map(({ id, ...at }) => ({ node: this.shipment.nodes[id], ...at }));
+    for (const { node, line, column } of [...frames, { node: this.functions.get(code), line: 0, column: 0 }]) {
+      if (node?.kind !== 'function') continue;
+      const mark = node.marks.findLast(([l, c]) => l < line || (l === line && c <= column)) ?? node.marks[0];
+      if (mark) return `${node.file}:${mark[2]}`;
+    }
+    return undefined;
   }
 
-  private build(id: number, node: ValueNode): unknown {
-    const shell = <T>(value: T): T => {
-      this.values.set(id, value);
-      return value;
-    };
+  private value(ref: Ref): unknown {
+    if (typeof ref !== 'object' || ref === null) return ref;
+    const [id] = ref;
+    if (this.values.has(id)) return this.values.get(id);
+    const node = present(this.shipment.nodes[id]);
+    const fills: (() => void)[] = [];
+    const value = this.make(id, node, (fill) => fills.push(fill));
+    this.values.set(id, value);
+    const waiting = this.waiting.get(id) ?? [];
+    this.waiting.delete(id);
+    for (const assign of waiting) assign(value);
+    fills.push(() => this.shape(value as object, node));
+    // A class of version 1 reads its variables as it is defined, so there nothing can be left for later.
+    if (this.shipment.format === 1) for (const fill of fills) fill();
+    else this.unfilled.push(...fills);
+    return value;
+  }
+
+  private fillAll(): void {
+    for (let fill = this.unfilled.pop(); fill; fill = this.unfilled.pop()) fill();
+  }
+
+  private make(id: number, node: ValueNode, later: (fill: () => void) => void): unknown {
     switch (node.kind) {
       case 'global':
         return evaluateGlobally(node.code);
       case 'bundled':
         return present(this.inBundle)(node.code);
+      case 'lent':
+        return present(lent.get(node.id), 'a value that the test lent');
       case 'module': {
-        const module = createRequire(import.meta.url)(node.module);
-        return node.name === undefined ? module : module[node.name];
+        const module = loadPackage<Record<string, unknown>>(node.module);
+        const exported = node.name === undefined ? module : module[node.name];
+        return node.member === undefined ? exported : Reflect.get(Object(exported), node.member);
       }
-      case 'bytes':
-        return restoreBytes(node.type, Buffer.from(node.base64, 'base64'));
+      case 'require':
+        return (name: string) => loadPackage(name.replace(/^(node:)?/, 'node:'));
+      case 'bytes': {
+        const { buffer } = new Uint8Array(Buffer.from(node.base64, 'base64'));
+        return node.type === 'ArrayBuffer' ? buffer : viewOf(node.type, buffer);
+      }
+      case 'buffer': {
+        const buffer = new ArrayBuffer(node.length);
+        for (const [offset, base64] of node.parts) Buffer.from(buffer).write(base64, offset, 'base64');
+        return buffer;
+      }
+      case 'view':
+        return viewOf(node.type, this.value(node.buffer) as ArrayBuffer, node.offset, node.length);
       case 'prototype':
         return Reflect.get(this.value(node.of) as object, 'prototype');
       case 'array': {
-        const array = shell<unknown[]>([]);
-        for (const [i, item] of node.items.entries()) this.link(item, (value) => Reflect.set(array, i, value));
+        const array: unknown[] = [];
+        later(() => {
+          for (const [i, item] of node.items.entries()) this.link(item, (value) => Reflect.set(array, i, value));
+        });
         return array;
       }
-      case 'set': {
-        const set = shell(new Set());
-        for (const item of node.items) this.link(item, (value) => set.add(value));
+      case 'set':
+      case 'weakSet': {
+        const set = node.kind === 'set' ? new Set() : new WeakSet();
+        const add = set.add.bind(set) as (item: unknown) => void;
+        later(() => {
+          for (const item of node.items) this.link(item, add);
+        });
         return set;
       }
-      case 'map': {
-        const map = shell(new Map());
-        for (const [key, item] of node.entries) this.link(key, (k) => this.link(item, (value) => map.set(k, value)));
+      case 'map':
+      case 'weakMap': {
+        const map = node.kind === 'map' ? new Map() : new WeakMap();
+        const set = map.set.bind(map) as (key: unknown, item: unknown) => void;
+        later(() => {
+          for (const [key, item] of node.entries) this.link(key, (k) => this.link(item, (value) => set(k, value)));
+        });
         return map;
       }
-      case 'object': {
-        const object = shell({});
-        const prototype = Array.isArray(node.prototype) ? this.shipment.nodes[node.prototype[0]] : undefined;
-        // The class may be the very one that is being built.
-        this.link(prototype?.kind === 'prototype' ? prototype.of : null, () =>
-          Object.setPrototypeOf(object, this.value(node.prototype) as object | null),
-        );
-        return this.define(object, node.properties);
+      case 'object':
+        return {};
+      case 'namespace':
+        return Object.defineProperties({}, Object.fromEntries(node.omitted.map((key) => [key, unreadable(key)])));
+      case 'bound': {
+        const [target, receiver, ...args] = [node.target, node.receiver, ...node.args].map((ref) => this.value(ref));
+        return Function.prototype.bind.call(target as () => void, receiver, ...args);
+      }
+      case 'proxy':
+        return new Proxy(this.value(node.target) as object, this.value(node.handler) as object);
+      case 'broadcast': {
+        const bytes = present(this.packed.broadcasts.get(node.hash));
+        return Object.freeze({ value: fromBytes(bytes) });
+      }
+      case 'made': {
+        this.waiting.set(id, []);
+        const [make, values] = [this.value(node.make) as (values: unknown) => unknown, this.value(node.values)];
+        this.fillAll();
+        const made = make(values);
+        this.functions.set(made, present(this.functions.get(make)));
+        return made;
       }
       case 'function':
-        return this.buildFunction(id, node);
+        return this.makeFunction(id, node, later);
     }
   }
 
-  /** A class runs code as it is defined, so its variables come first. A function's may lead back to the function. */
-  private buildFunction(id: number, node: FunctionNode): unknown {
+  private makeFunction(id: number, node: FunctionNode, later: (fill: () => void) => void): unknown {
+    const { setters, create } = this.scopes.compile(id, node);
     const assignVariables = () => {
-      for (const { scope, name, value } of node.variables)
-        this.link(value, this.scope(scope)(`($value$) => { ${name} = $value$; }`) as (value: unknown) => void);
+      for (const [i, { value }] of node.variables.entries()) this.link(value, present(setters[i]));
     };
-    this.waiting.set(id, []);
-    if (node.form === 'class') assignVariables();
-    const [open, close] = node.form === 'method' ? ['({', '})'] : ['(', ')'];
-    const made = this.scope(node.scope)(`${open}\n${node.text}\n${close}\n//# sourceURL=dovetail-function-${id}`);
-    const code = node.form === 'method' ? onlyMember(made as object) : (made as object);
-    this.values.set(id, code);
+    if (node.form === 'class' && !node.parts) {
+      this.waiting.set(id, []);
+      assignVariables();
+    } else later(assignVariables);
+    const { parent = null, keys = [], statics = [], prototype = null } = node.parts ?? {};
+    const parts = {
+      parent: this.value(parent),
+      keys: keys.map((key) => this.value(key)),
+      setters: [] as typeof setters,
+    };
+    const code = create(parts);
+    later(() => {
+      for (const [i, value] of statics.entries()) this.link(value, present(parts.setters[i]));
+      this.value(prototype);
+    });
     this.functions.set(code, node);
-    const waiting = present(this.waiting.get(id));
-    this.waiting.delete(id);
-    for (const assign of waiting) assign(code);
-    if (node.form !== 'class') assignVariables();
-    return this.define(code, node.properties);
+    return code;
   }
 
   private link(ref: Ref, assign: (value: unknown) => void): void {
@@ -113,38 +180,38 @@ export class Restorer {
     else assign(this.value(ref));
   }
 
-  private define(target: object, properties: readonly Property[]): object {
-    for (const { key, enumerable, value, get, set } of properties) {
-      const define = (descriptor: object) =>
-        Object.defineProperty(target, this.value(key) as PropertyKey, {
-          ...descriptor,
-          enumerable,
-          configurable: true,
-        });
-      if (value !== undefined) this.link(value, (restored) => define({ value: restored, writable: true }));
-      else define({ get: get && this.value(get), set: set && this.value(set) });
+  private shape(target: object, { prototype, properties = [], deleted = [], lock }: Shape): void {
+    if (prototype !== undefined) {
+      const node = Array.isArray(prototype) ? this.shipment.nodes[prototype[0]] : undefined;
+      // The class may be the very one that is being made.
+      this.link(node?.kind === 'prototype' ? node.of : null, () =>
+        Object.setPrototypeOf(target, this.value(prototype) as object | null),
+      );
     }
-    return target;
+    for (const key of deleted) Reflect.deleteProperty(target, this.value(key) as PropertyKey);
+    for (const property of properties) this.define(target, property);
+    if (lock) this.locks.push(() => (Object[lock] as (target: object) => void)(target));
   }
 
-  private scope(id: number | undefined): Evaluate {
-    if (!this.scopes.has(id)) {
-      const node = id === undefined ? undefined : present(this.shipment.scopes[id]);
-      const declarations = node?.names.map((name) => `let ${name};`).join(' ') ?? '"use strict";';
-      const outer = node ? this.scope(node.parent) : evaluateGlobally;
-      this.scopes.set(id, outer(`(() => { ${declarations} return ${EVALUATOR}; })()`) as Evaluate);
-    }
-    return present(this.scopes.get(id));
+  private define(target: object, { key, enumerable, value, get, set, writable, configurable }: Property): void {
+    const define = (held: object) =>
+      Object.defineProperty(target, this.value(key) as PropertyKey, {
+        ...held,
+        enumerable,
+        configurable: configurable ?? true,
+      });
+    if (value !== undefined) this.link(value, (restored) => define({ value: restored, writable: writable ?? true }));
+    else define({ get: get && this.value(get), set: set && this.value(set) });
   }
 }
 
-function onlyMember(holder: object): object {
-  const { value, get, set } = present(Object.getOwnPropertyDescriptor(holder, present(Reflect.ownKeys(holder)[0])));
-  return value ?? get ?? set;
+function viewOf(type: string, buffer: ArrayBuffer, offset?: number, length?: number): unknown {
+  if (type === 'Buffer') return Buffer.from(buffer, offset, length);
+  return Reflect.construct(Reflect.get(globalThis, type), [buffer, offset, length]);
 }
 
-function restoreBytes(type: string, bytes: Buffer): unknown {
-  if (type === 'Buffer') return bytes;
-  const { buffer } = Uint8Array.from(bytes);
-  return type === 'ArrayBuffer' ? buffer : Reflect.construct(Reflect.get(globalThis, type), [buffer]);
-}
+const unreadable = (key: string): PropertyDescriptor => ({
+  get() {
+    throw new ReferenceError(`the export "${key}" was not sent to the workers; import it by name`);
+  },
+});

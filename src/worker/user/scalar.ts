@@ -18,8 +18,23 @@ export async function typesOf(database: Database, types: readonly string[]): Pro
   return found;
 }
 
-/** DuckDB calls it with a chunk of rows at a time. Only the text of an error gets back through DuckDB. */
-export async function registerScalar(database: Database, { id, code, explain, ...signature }: Scalar): Promise<void> {
+export function registerScalar(database: Database, { code, nulls, ...scalar }: Scalar): Promise<void> {
+  const callEach = compileLoop(scalar.id, scalar.parameters.length);
+  return registerOverChunks(database, {
+    ...scalar,
+    fill: (results, columns) => callEach(code, results, !nulls && columns.some(Array.isArray), ...columns),
+  });
+}
+
+/** `fill` gives a result for each row of a chunk. The columns are valid only until it returns. */
+export type OverChunks = Omit<Scalar, 'code' | 'nulls'> &
+  Readonly<{ fill(results: unknown[], columns: readonly ArrayLike<unknown>[]): void }>;
+
+/** Only the text of an error gets back through DuckDB. */
+export async function registerOverChunks(
+  database: Database,
+  { id, fill, explain, ...signature }: OverChunks,
+): Promise<void> {
   const api = native();
   const [returns = duckdb().SQLNULL, ...parameters] = await typesOf(database, [
     signature.returns,
@@ -32,13 +47,14 @@ export async function registerScalar(database: Database, { id, code, explain, ..
   scalar.setSpecialHandling();
   // Otherwise DuckDB may call it on values that a filter has ruled out.
   scalar.setVolatile();
-  const callEach = compileLoop(id, parameters.length);
   api.scalar_function_set_function(scalar.scalar_function, (info, input, output) => {
     const size = api.data_chunk_get_size(input);
     const results = new Array<unknown>(size);
     try {
-      const columns = parameters.map((type, i) => readVector(api.data_chunk_get_vector(input, i), type, size));
-      callEach(code, results, !signature.nulls && columns.some(Array.isArray), ...columns);
+      fill(
+        results,
+        parameters.map((type, i) => readVector(api.data_chunk_get_vector(input, i), type, size)),
+      );
       writeVector(output, returns, results);
     } catch (error) {
       ignoreRejections(results);
