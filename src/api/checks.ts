@@ -54,8 +54,9 @@ export function checked<F extends (...args: never[]) => unknown>(name: string, k
   const wanted = kinds.match(/\S+/g) ?? [];
   return function (this: unknown, ...given: never[]) {
     // As in `names.map(year)`.
-    const isMapped = given.length === 3 && wanted.length < 2 && typeof given[1] === 'number' && Array.isArray(given[2]);
-    const args = isMapped ? given.slice(0, wanted.length) : given;
+    const [item, index, list]: unknown[] = given;
+    const isMapped = typeof index === 'number' && Array.isArray(list) && list[index] === item && wanted.length < 3;
+    const args = isMapped ? given.slice(0, Math.min(1, wanted.length)) : given;
     if (args.findLastIndex((arg) => arg !== undefined) >= wanted.length)
       throw new QueryError(
         'BAD_OPTION',

@@ -1,4 +1,5 @@
 // The engine words its advice for the command line. A program sets options, so it is told of those.
+import { QueryError } from '../common/errors.js';
 
 const camel = (flag: string) => flag.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase());
 const shown = (value: string) => (/^(true|false|\d+|…)$/.test(value) ? value : `'${value}'`);
@@ -48,6 +49,7 @@ function reword(text: string, hasFlags: boolean): string {
 }
 
 export function reworded(error: unknown, hasFlags: boolean): unknown {
+  if (error instanceof QueryError && error.code === 'USER_CODE') return error;
   if (!(error instanceof Error) || error.name === 'AbortError' || !error.message.includes('--')) return error;
   const [before, after] = [error.message, inTermsOfOptions(error.message, hasFlags)];
   return Object.assign(error, { message: after, stack: error.stack?.replace(before, () => after) });

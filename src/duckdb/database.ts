@@ -60,9 +60,9 @@ export class Database {
       ...(threads && { threads: String(threads) }),
     });
     const database = new Database(instance, await instance.connect(), folder, { memoryBytes, threads });
-    // An ASOF join with further conditions fails in DuckDB's nested loop for small inputs, and under that optimizer.
+    // An ASOF join with further conditions fails in DuckDB's nested loop for small inputs.
     await database.run(`
-      SET GLOBAL asof_loop_join_threshold = 0; SET GLOBAL disabled_optimizers = 'column_lifetime';
+      SET GLOBAL asof_loop_join_threshold = 0;
       SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'; SET home_directory = ${quoteText(folder)};
       SET allowed_directories = ${quoteList([folder])}; SET enable_external_access = false`);
     return database;

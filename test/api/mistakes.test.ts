@@ -34,7 +34,7 @@ test.each([
 ])('%s is refused at once', (make, message) => expect(make).toThrow(message));
 
 test('a function can still be given to map', async () => {
-  expect(await t.select(...['id'].map(F.count)).columns()).toHaveLength(1);
+  expect(await t.select(...['id'].map(F.count), ...['id', 'day'].map(F.last)).columns()).toHaveLength(3);
 });
 
 test.each([

@@ -125,7 +125,7 @@ describe('mistakes', () => {
   test.each([
     ['SELECT nmae FROM u', 'UNKNOWN_COLUMN', /"nmae"; did you mean "name"/],
     ['SELECT u.nam FROM u', 'UNKNOWN_COLUMN', /"u.nam"; did you mean "name"/],
-    ['SELECT x.k FROM u', 'UNKNOWN_COLUMN', /unknown table "x".*"u"/],
+    ['SELECT x.k FROM u', 'UNKNOWN_COLUMN', /unknown table "x".*known: u/],
     ['SELECT 1 FROM t JOIN u USING (kk)', 'UNKNOWN_COLUMN', /"kk".*did you mean "k"/],
     ['SELECT rowid FROM u', 'UNKNOWN_COLUMN', /^unknown column "rowid"/],
     ['SELECT 1 FROM uu', 'UNKNOWN_TABLE', /"uu"; did you mean "u"/],
