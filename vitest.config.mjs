@@ -1,10 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
-/** These replace modules or timers, or change what the whole process sees, so each gets a process of its own. */
+/** These replace modules or timers, change what the whole process sees or read its heap, so each gets its own. */
 const ISOLATED = [
+  'test/api/testing.test.ts',
   'test/cli/doctor.test.ts',
   'test/runners/state-machine.test.ts',
   'test/store/{client-faults,real-accounts}.test.ts',
+  'test/worker/user-{code,state}.test.ts',
 ];
 
 const shared = { setupFiles: ['test/support/no-aws.ts'], testTimeout: 120_000, hookTimeout: 120_000 };

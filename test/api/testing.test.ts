@@ -12,6 +12,11 @@ import { useSandbox } from '../support/sandbox.js';
 
 const box = useSandbox();
 const format = new Intl.NumberFormat('de');
+class Limit {
+  #most = 100;
+  allows = this.#most;
+}
+const limit = new Limit();
 const orders = [
   { user: 'ada', total: 1200.5 },
   { user: 'ada', total: 5 },
@@ -52,6 +57,11 @@ describe('runJob', () => {
     });
     const rows = await runJob(fetching, { tables: { orders } }).finally(() => vi.unstubAllGlobals());
     expect(rows).toEqual([{ text: 'seen bo', calls: 0 }]);
+  });
+
+  test('keeps an instance that cannot be copied together with its class', async () => {
+    const check = udf('check', [], 'INTEGER', () => (limit instanceof Limit ? limit.allows : 0));
+    expect(await runJob(defineJob(({ session }) => session.range(1).select(check().as('n'))))).toEqual([{ n: 100 }]);
   });
 
   test('runs a job that writes for itself', async () => {

@@ -14,6 +14,7 @@ beforeAll(async () => {
     exports.pad = (n) => String(n).padStart(3, '0') + os.EOL.trim();
     let rate = 1; exports.setRate = (r) => { rate = r; }; exports.scale = (x) => x * rate;
     exports.Money = class { constructor(n) { this.n = n; } text() { return '$' + this.n; } };
+    const tags = new WeakMap(); exports.tag = (o, t) => tags.set(o, t); exports.tagOf = (o) => tags.get(o);
     exports.wrap = (f) => (x) => f(x);
     exports.Bag = class { #items = []; add(x) { this.#items.push(x); return this; } has(x) { return this.#items.includes(x); } };`,
   );
@@ -131,6 +132,13 @@ test('what the job has done to a package, a global and the environment reaches t
   );
   const { stdout, stderr } = await dovetail('run', 'state.ts');
   expect(rowsOf(stdout), stderr).toEqual([['6 2.000 true E3 7 b c']]);
+});
+
+test('an object that a package knows by its identity is still known in a worker', async () => {
+  const source = `${IMPORTS} import { tag, tagOf } from 'padder'; const mine = {}; tag(mine, 'known');
+    export default defineJob(({ session }) => session.range(1).select(udf('f', [], 'VARCHAR', () => tagOf(mine))()));`;
+  const { stdout, stderr } = await dovetail('run', box.write('tags.ts', source));
+  expect(rowsOf(stdout), stderr).toEqual([['known']]);
 });
 
 const job = (body) => `export default defineJob(async ({ table }) => {\n${body} });`;

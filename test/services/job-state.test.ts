@@ -7,14 +7,16 @@ import { cdk, Ministack, succeed } from './ministack.js';
 
 const box = useSandbox();
 const aws = new Ministack();
-const ACTING = `import { defineJob, udf } from 'dovetail-join';
+const ACTING = `import { broadcastValue, defineJob, udaf, udf } from 'dovetail-join';
   import { scale } from 'scaler';
   export default defineJob({ args: { by: 1, to: '', copy: false } }, async ({ table, args }) => {
     if (args.by < 0) throw new Error('by is negative');
     if (args.copy) return table('visits').cache();
     const visits = table('visits').select('i').cache();
-    const total = BigInt(await visits.count());
-    const scaled = visits.select(udf('scaled', ['BIGINT'], 'BIGINT', (i) => scale(i, args.by) + total)('i').as('n'));
+    const rows = udaf('rows', ['BIGINT'], 'BIGINT', { start: () => 0n, add: (n) => n + 1n, merge: (a, b) => a + b });
+    const totals = broadcastValue(await visits.agg({ n: rows('i') }).collect());
+    globalThis.BY = args.by;
+    const scaled = visits.select(udf('scaled', ['BIGINT'], 'BIGINT', async (i) => scale(i, BY) + totals.value[0].n)('i').as('n'));
     if (!args.to) return scaled;
     await scaled.write.parquet(args.to);
   });`;

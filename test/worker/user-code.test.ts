@@ -1,8 +1,9 @@
 // User functions in a plain program, with one warm worker throughout.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
+import inspector from 'node:inspector';
 import fc from 'fast-check';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { broadcastValue, col, count, lit, Session, udaf, udf, Window, when, withValues } from '../../dist/src/index.js';
 import { expectRows, generate, useSandbox } from '../support/sandbox.js';
 
@@ -148,7 +149,8 @@ describe('an async udf', () => {
 });
 
 describe('withValues', () => {
-  test('hands values to each kind of function', async () => {
+  test('hands values to each kind of function, without the inspector', async () => {
+    const connect = vi.spyOn(inspector.Session.prototype, 'connect');
     const sizes = broadcastValue(new Map([[2, 20]]));
     const values = { step: 3, sizes, hash: createHash, twice: (n) => n * 2 };
     const label = withValues(values, ({ step, sizes, hash, twice }) => {
@@ -173,6 +175,9 @@ describe('withValues', () => {
       rows.groupBy(udf('label', ['INT'], 'VARCHAR', label)('k')).agg(udaf('total', ['INT'], 'INT', steps)('k')),
       `SELECT if(k = 1, '6,000 createHash', '12,000 20'), sum(k * 3) FROM t WHERE k IN (1, 2) GROUP BY 1`,
     );
+    expect(connect).not.toHaveBeenCalled();
+    await result(() => 'a closure');
+    expect(connect).toHaveBeenCalled();
   });
 
   test('refuses a variable that was not handed over, and a value that is not plain', async () => {

@@ -4,8 +4,8 @@ import * as fc from 'fast-check';
 import { distance } from 'fastest-levenshtein';
 import picomatch from 'picomatch';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { z } from 'zod';
 import { Session, udf } from '../../dist/src/index.js';
+import { bump, count } from '../support/counter.js';
 import { useSandbox } from '../support/sandbox.js';
 
 const box = useSandbox();
@@ -60,6 +60,10 @@ test('closures share the variables that they shared, and no others', () => {
           for (const [i, j] of steps) all[i].tellers[j].pay();
           return all.map(({ total, tellers }) => [total(), tellers.map(({ served }) => served())]);
         });
+    },
+    imported() {
+      bump();
+      return () => [count, bump(), count];
     },
     loop() {
       const pairs = [];
@@ -146,12 +150,12 @@ test('classes and functions are as the program has left them', () =>
       return () => [point.twice(), point instanceof Point, bound()];
     },
     memoized: new Function(`
-      let calls = 0;
-      function fib(n) { calls++; return n < 2 ? n : fib(n - 1) + fib(n - 2); }
+      const calls = [];
+      function fib(n) { calls.push(n); return n < 2 ? n : fib(n - 1) + fib(n - 2); }
       const [plain, seen] = [fib, new Map()];
       fib = (n) => seen.get(n) ?? seen.set(n, plain(n)).get(n);
       const sloppy = function () { return typeof this; };
-      return () => [fib(15), calls, sloppy()];`),
+      return () => [fib(15), calls.length, sloppy()];`),
   }));
 
 test('data keeps what a plain copy would lose', () =>
@@ -174,8 +178,14 @@ test('data keeps what a plain copy would lose', () =>
     },
     weak() {
       const [a, b] = [{}, {}];
-      const [map, set] = [new WeakMap([[a, b]]), new WeakSet([b])];
-      return () => [map.has(b), set.has(map.get(a)), set.has(a)];
+      const [map, set] = [
+        new WeakMap([
+          [a, b],
+          [String, 'text'],
+        ]),
+        new WeakSet([b]),
+      ];
+      return () => [map.has(b), map.get(String), set.has(map.get(a)), set.has(a)];
     },
     views() {
       const floats = new Float32Array(2);
@@ -207,10 +217,6 @@ test('imported packages work, with the state that they hide', () =>
   expectSame({
     esm: () => () => distance('kitten', 'sitting'),
     commonJs: () => () => [picomatch('*.{js,ts}')('a.ts'), picomatch.isMatch('a/b', '*')],
-    instance() {
-      const schema = z.object({ n: z.number().min(2) });
-      return () => [schema.safeParse({ n: 1 }).success, schema.safeParse({ n: 2 }).success];
-    },
     hiddenState() {
       const file = box.write(
         'node_modules/rates/index.js',

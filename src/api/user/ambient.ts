@@ -13,8 +13,15 @@ import { AT_START } from './values.js';
 
 /** The language calls these for code that never names them. */
 const IMPLICIT = new Set(['toString', 'valueOf', 'toJSON', 'toISOString', 'join', 'exec']);
-/** Tools replace these, and they change no result. */
-const HARMLESS = new Set(['console', 'prepareStackTrace', 'stackTraceLimit']);
+/** Tools and Lambda's runtime set these, and they change no result. */
+const HARMLESS = new Set([
+  'globalThis.console',
+  'globalThis.awslambda',
+  'Error.prepareStackTrace',
+  'Error.stackTraceLimit',
+  'Function.prototype.toString',
+  'process.env._X_AMZN_TRACE_ID',
+]);
 /** A use of `env` that is not as in `env.NAME`, `env['NAME']` or `{ NAME } = process.env`. */
 const ANY_VARIABLE = /(?<!\{[^.[{}]*\}\s*=\s*)\bprocess\s*\.\s*env\b(?!\s*\??\.\s*\w|\[["'])/;
 
@@ -75,7 +82,7 @@ export function captureAmbient(capture: Capture, borrowed: Capture | undefined, 
   const properties: Ambient['properties'][number][] = [];
   const settled = new Map<object, Set<Key>>();
   const settle = (holder: object, name: string, key: Key, change: 'added' | 'replaced', user: Path | undefined) => {
-    if (!user || settled.get(holder)?.has(key) || HARMLESS.has(String(key))) return;
+    if (!user || settled.get(holder)?.has(key) || HARMLESS.has(`${name}.${String(key)}`)) return;
     settled.set(holder, (settled.get(holder) ?? new Set<Key>()).add(key));
     const { owner } = user;
     if (change === 'replaced') {
@@ -152,7 +159,7 @@ export function captureAmbient(capture: Capture, borrowed: Capture | undefined, 
     const named = first(({ words }) => (words.has('env') || words.has('process') ? words.get(name) : undefined));
     const user =
       named ?? (name === 'TZ' ? anyone : isPrograms(name) ? first((each) => each.computesVariable) : undefined);
-    if (!user) continue;
+    if (!user || HARMLESS.has(`process.env.${name}`)) continue;
     if (!isPrograms(name)) {
       const wayOut = 'a worker has its own, so pass the value in a variable';
       throw new QueryError(

@@ -10,11 +10,14 @@ import { Capture, type Policy } from './capture.js';
 import { propertyOf } from './copy-object.js';
 import type { Closure, Inspector } from './inspector.js';
 import type { JobFile } from './job-file.js';
-import { knownValue } from './known.js';
+import { knownValue, textOf } from './known.js';
 import { type Path, unnamed } from './path.js';
 import { parseFunction } from './syntax.js';
 
 type Borrowed = Path & Readonly<{ code: string; value: unknown }>;
+
+/** A survey's messages name the borrowed value, and nothing within it. */
+const inside = ({ owner, label, code }: Borrowed): Path => ({ owner, label, code, isInside: true });
 
 const WAY_OUT = 'give the function plain data, such as arrays, objects and Maps, or make the value inside it';
 
@@ -22,8 +25,8 @@ export class Borrowing {
   /** All that the borrowed values lead to, as it is now. Nothing if none is borrowed. */
   survey?: Capture;
   private readonly borrowed = new Map<unknown, Borrowed>();
-  /** The borrowed values that the survey starts from, each with the number of nodes that it has after that one. */
-  private readonly surveyed: Readonly<{ root: Borrowed; end: number }>[] = [];
+  /** The borrowed values that the survey starts from. */
+  private readonly surveyed: Borrowed[] = [];
 
   constructor(
     private readonly file: JobFile,
@@ -36,11 +39,7 @@ export class Borrowing {
     return {
       isTopLevel: this.isTopLevel,
       borrowsPackages,
-      // To copy a value that a borrowed one leads to would make two of it.
-      pinned: (value) => {
-        const found = this.survey?.find(value);
-        return found && (found.path.code ?? false);
-      },
+      reached: this.survey,
       otherwise: (value, path) => {
         const { code } = path;
         if (code === undefined || isUnreadable(value)) throw this.unsendable(value, path);
@@ -56,8 +55,8 @@ export class Borrowing {
     const added = [...this.borrowed.values()].slice(this.surveyed.length);
     for (const root of added) {
       this.survey ??= this.newSurvey();
-      this.survey.add(root.value, root);
-      this.surveyed.push({ root, end: this.survey.nodes.length });
+      this.survey.add(root.value, inside(root));
+      this.surveyed.push(root);
     }
     return added.length > 0;
   }
@@ -67,29 +66,31 @@ export class Borrowing {
     const { survey } = this;
     if (!survey) return;
     this.refuseSplitVariables(survey, copied);
-    const refuse = ({ owner, label }: Borrowed, why: string) =>
+    const refuse = ({ owner, label }: Path, why: string) =>
       new QueryError(
         'USER_CODE',
         `${owner} uses "${label}", which the workers must make afresh, but ${why}; ${WAY_OUT}`,
       );
     const evaluate = await this.file.inWorker().catch((error: unknown) => {
-      throw refuse(present(this.surveyed[0]).root, `the job file cannot be loaded twice (${messageOf(error)})`);
+      throw refuse(present(this.surveyed[0]), `the job file cannot be loaded twice (${messageOf(error)})`);
     });
     const fresh = this.newSurvey();
-    let start = 0;
-    for (const { root, end } of this.surveyed) {
-      const changed = () =>
-        refuse(root, `${changedVariable(survey, fresh) ?? 'it'} is not as loading the job file leaves it`);
+    const changed = (path: Path) =>
+      refuse(path, `${changedVariable(survey, fresh) ?? 'it'} is not as loading the job file leaves it`);
+    const isSame = (a: unknown, b: unknown) => JSON.stringify(a) === JSON.stringify(b);
+    for (const root of this.surveyed) {
       let value: unknown;
       try {
         value = evaluate(root.code);
       } catch {
-        throw changed();
+        throw changed(root);
       }
-      if (JSON.stringify(fresh.add(value, root)) !== JSON.stringify(survey.refTo(root.value))) throw changed();
-      for (; start < end; start++)
-        if (JSON.stringify(survey.nodes[start]) !== JSON.stringify(fresh.nodes[start])) throw changed();
+      if (!isSame(fresh.add(value, inside(root)), survey.refTo(root.value))) throw changed(root);
     }
+    const differing = survey.nodes.findIndex((node, id) => !isSame(node, fresh.nodes[id]));
+    if (differing >= 0) throw changed(present(survey.paths[differing]));
+    const holder = survey.weak.holderOf(copied.values.filter((value) => !survey.find(value)));
+    if (holder) throw refuse(holder, "it knows one of the job's objects by its identity");
   }
 
   private readonly isTopLevel = (closure: Closure, depth: number) =>
@@ -124,7 +125,7 @@ export class Borrowing {
     const within = { ...unnamed(path), isInside: true };
     const held: unknown[] = [];
     if (typeof value === 'function') {
-      const text = Function.prototype.toString.call(value);
+      const text = textOf(value);
       held.push(text);
       const closure = isRuntimes ? undefined : this.inspector.closureOf(value);
       if (closure) held.push(...variablesOf(capture, value, closure, text, within));

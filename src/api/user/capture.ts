@@ -7,7 +7,7 @@ import type { Authors } from './authors.js';
 import { copyClassPrototype, copyFunction } from './copy-function.js';
 import { copyObject, propertyOf } from './copy-object.js';
 import type { Closure, Inspector } from './inspector.js';
-import { knownNamespace, knownValue, lazyGlobal } from './known.js';
+import { allKnown, knownNamespace, knownValue, lazyGlobal } from './known.js';
 import { BufferContents, WeakContents } from './late-contents.js';
 import { member, type Path, unnamed } from './path.js';
 import { type Binding, type Export, shareVariables } from './sharing.js';
@@ -25,8 +25,8 @@ export type Policy = Readonly<{
   isTopLevel(closure: Closure, depth: number): boolean;
   /** Whether to borrow a package's functions and objects, where that is possible, and not to copy them. */
   borrowsPackages?: boolean;
-  /** For a value that must be borrowed wherever it is met: an expression for it, or false if there is none. */
-  pinned?(value: unknown): string | false | undefined;
+  /** What the borrowed values lead to. To copy one of those would make two of it, so it is borrowed as well. */
+  reached?: Capture;
   /** The node for a value that cannot be copied. `path.code` is not set if it cannot be borrowed either. */
   otherwise(value: unknown, path: Path, capture: Capture): ValueNode;
   /** Set if the nodes are only to be compared, and not sent. */
@@ -35,16 +35,17 @@ export type Policy = Readonly<{
 
 export class Capture {
   readonly nodes: ValueNode[] = [];
+  /** The value of each node. */
+  readonly values: unknown[] = [];
   /** How each node was first reached. */
   readonly paths: Path[] = [];
   readonly bindings: Binding[] = [];
   readonly broadcasts = new Map<string, Uint8Array>();
   readonly mentions = new Mentions();
-  readonly weak = new WeakContents(this);
+  readonly weak = new WeakContents(this, () => [...allKnown(), ...(this.policy.reached?.values ?? [])]);
   readonly buffers = new BufferContents();
   /** Classes by their prototypes, whose `constructor` may have been changed. */
   readonly classes = new Map<object, object>();
-  private readonly values: unknown[] = [];
   private readonly ids = new Map<unknown, number>();
   private readonly variables = new Map<Variable, Binding>();
   private readonly exports: Export[] = [];
@@ -74,7 +75,7 @@ export class Capture {
     while (this.nodes.length < this.values.length) {
       for (let id = this.nodes.length; id < this.values.length; id++)
         this.nodes.push(this.nodeOf(this.values[id], present(this.paths[id])));
-      this.weak.update(this.values);
+      this.weak.update();
     }
   }
 
@@ -117,7 +118,7 @@ export class Capture {
     const value = object[name];
     const path = {
       ...within,
-      label: within.isInside ? within.label : name,
+      label: within.isInside || this.isSurvey ? within.label : name,
       code: this.policy.isTopLevel(closure, depth) ? name : undefined,
     };
     this.mentions.addUse(value, use, path);
@@ -145,7 +146,7 @@ export class Capture {
 
   /** Whether a value is borrowed, though it could be copied. */
   borrows(value: unknown, path: Path): boolean {
-    if (this.policy.pinned?.(value) !== undefined) return true;
+    if (this.policy.reached?.find(value)) return true;
     const { code, isExplicit } = this.find(value)?.path ?? path;
     if (!this.policy.borrowsPackages || code === undefined || isExplicit || types.isProxy(value)) return false;
     if (typeof value === 'function') return this.authors.of(value) !== 'user';
@@ -179,9 +180,8 @@ export class Capture {
     if (Object(value) !== value && typeof value !== 'symbol') return { kind: 'global', code: primitiveCode(value) };
     const known = this.knownNode(value, path);
     if (known) return known;
-    const pinned = this.policy.pinned?.(value);
-    if (pinned !== undefined)
-      return this.policy.otherwise(value, { ...path, code: path.code ?? (pinned || undefined) }, this);
+    const reached = this.policy.reached?.find(value);
+    if (reached) return this.policy.otherwise(value, { ...path, code: path.code ?? reached.path.code }, this);
     const copy = this.borrows(value, path) ? undefined : this.copy(value as object | symbol, path);
     return copy ?? this.policy.otherwise(value, path, this);
   }

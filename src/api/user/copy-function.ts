@@ -7,11 +7,10 @@ import type { Capture } from './capture.js';
 import type { ClassLayout } from './class-text.js';
 import { shapeOf } from './copy-object.js';
 import type { Closure } from './inspector.js';
-import { isNative, NODE_GLOBALS, pristineGlobals } from './known.js';
+import { isNative, NODE_GLOBALS, pristineGlobals, textOf } from './known.js';
 import { type Path, unnamed } from './path.js';
 import { isDeclaredIn, type Parsed, parseFunction } from './syntax.js';
 
-const textOf = (code: unknown) => Function.prototype.toString.call(code);
 const CLASS = /^class\b/;
 
 /** Globals whose names programs often give to variables of their own, which only the inspector could tell apart. */
@@ -100,7 +99,7 @@ function copyClosed(capture: Capture, code: object, path: Path): ValueNode | und
     else {
       // A test runner turns an imported name into a member of a variable of its own.
       const [shown = name] = name.startsWith('__') ? (use.members ?? []) : [];
-      const wayOut = `add it to the values of withValues, or define it inside the function`;
+      const wayOut = 'add it to the values of withValues, or define it inside the function';
       throw new QueryError('USER_CODE', `${path.owner} uses "${shown}", which it was not handed; ${wayOut}`);
     }
   }

@@ -3,7 +3,7 @@ import { inspect, types } from 'node:util';
 import { present } from '../../common/errors.js';
 import type { Contents, Property, Ref, Shape, ValueNode } from '../../formats/shipment.js';
 import type { Capture } from './capture.js';
-import { isNative, knownValue } from './known.js';
+import { isNative, knownValue, textOf } from './known.js';
 import { member, nth, type Path, unnamed } from './path.js';
 
 /** `prototype` is the one that such contents come with, and `keys` are the properties that are not among them. */
@@ -30,7 +30,7 @@ function hasPlainAncestors(capture: Capture, value: object, own: object, path: P
     if (known) return known.kind === 'global' && ORDINARY.test(known.code);
     const type = Object.getOwnPropertyDescriptor(at, 'constructor')?.value;
     if (path.isExplicit || (type && capture.authors.of(type) === 'runtime')) return false;
-    mayHavePrivates ||= typeof type === 'function' && Function.prototype.toString.call(type).includes('#');
+    mayHavePrivates ||= typeof type === 'function' && textOf(type).includes('#');
     if (mayHavePrivates && capture.inspector.privatesOf(value).length > 0) return false;
   }
   return true;
@@ -54,7 +54,7 @@ function kindOf(capture: Capture, value: object, path: Path): Kind | undefined {
     return { contents: () => ({ kind: 'map', entries: entries() }), prototype: Map.prototype };
   }
   if (types.isWeakMap(value)) return { contents: () => capture.weak.map(value, path), prototype: WeakMap.prototype };
-  if (types.isWeakSet(value)) return { contents: () => capture.weak.set(value), prototype: WeakSet.prototype };
+  if (types.isWeakSet(value)) return { contents: () => capture.weak.set(value, path), prototype: WeakSet.prototype };
   if (types.isDate(value)) return made(`new Date(${Date.prototype.getTime.call(value)})`, Date);
   if (types.isRegExp(value)) return made(`new RegExp(${JSON.stringify(value.source)}, "${value.flags}")`, RegExp);
   if (types.isNativeError(value)) return made('new Error()', Error);

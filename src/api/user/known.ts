@@ -34,14 +34,16 @@ export function pristineGlobals(): typeof globalThis {
   return pristine as typeof globalThis;
 }
 
+/** Monitoring tools replace this method, to make their wrappers look like what they wrap. */
+export const textOf = (code: unknown): string => pristineGlobals().Function.prototype.toString.call(code);
+
 export const isNative = (code: unknown) =>
-  typeof code === 'function' &&
-  /^function [^(]*\(\) \{ \[native code\] \}$/.test(Function.prototype.toString.call(code));
+  typeof code === 'function' && /^function [^(]*\(\) \{ \[native code\] \}$/.test(textOf(code));
 
 /** Whether `value` is the built-in that `model` is in an untouched context. */
 export function isSameBuiltIn(value: unknown, model: unknown): boolean {
   if (typeof model !== 'function') return Object(model) === model ? Object(value) === value : Object.is(value, model);
-  return isNative(value) && Function.prototype.toString.call(value) === Function.prototype.toString.call(model);
+  return isNative(value) && textOf(value) === textOf(model);
 }
 
 let known: Map<unknown, ValueNode> | undefined;
@@ -50,6 +52,11 @@ let known: Map<unknown, ValueNode> | undefined;
 export function knownValue(value: unknown): ValueNode | undefined {
   known ??= listKnown();
   return known.get(value);
+}
+
+export function allKnown(): Iterable<unknown> {
+  known ??= listKnown();
+  return known.keys();
 }
 
 function listKnown(): Map<unknown, ValueNode> {

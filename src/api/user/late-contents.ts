@@ -3,36 +3,51 @@ import type { Contents, Ref } from '../../formats/shipment.js';
 import type { Capture } from './capture.js';
 import { type Path, unnamed } from './path.js';
 
-/** A weak collection cannot be listed, but a worker can ask it only about keys that were sent too. */
-export class WeakContents {
-  private readonly collections: { checked: number; check(key: object): void }[] = [];
+type Collection = { readonly path: Path; checked: number; has(key: object): boolean; add(key: object): void };
 
-  constructor(private readonly capture: Capture) {}
+/** A weak collection cannot be listed, but a worker can ask it only about keys that it has too. */
+export class WeakContents {
+  private readonly collections: Collection[] = [];
+
+  /** `otherKeys` gives what a worker has though it is not among the capture's values. */
+  constructor(
+    private readonly capture: Capture,
+    private readonly otherKeys: () => Iterable<unknown>,
+  ) {}
 
   map(map: WeakMap<object, unknown>, path: Path): Contents {
     const entries: [Ref, Ref][] = [];
-    const within = unnamed(path);
-    const check = (key: object) => {
-      if (WeakMap.prototype.has.call(map, key))
-        entries.push([this.capture.ref(key, within), this.capture.ref(WeakMap.prototype.get.call(map, key), within)]);
-    };
-    this.collections.push({ checked: 0, check });
+    const ref = (value: unknown) => this.capture.ref(value, unnamed(path));
+    const add = (key: object) => entries.push([ref(key), ref(WeakMap.prototype.get.call(map, key))]);
+    this.track({ path, checked: 0, has: WeakMap.prototype.has.bind(map), add });
     return { kind: 'weakMap', entries };
   }
 
-  set(set: WeakSet<object>): Contents {
+  set(set: WeakSet<object>, path: Path): Contents {
     const items: Ref[] = [];
-    const check = (key: object) => {
-      if (WeakSet.prototype.has.call(set, key)) items.push(this.capture.refTo(key));
-    };
-    this.collections.push({ checked: 0, check });
+    const add = (key: object) => items.push(this.capture.ref(key, unnamed(path)));
+    this.track({ path, checked: 0, has: WeakSet.prototype.has.bind(set), add });
     return { kind: 'weakSet', items };
   }
 
-  /** Adds the entries for those of `values` that are new since the last call. */
-  update(values: readonly unknown[]): void {
-    for (const each of this.collections)
-      while (each.checked < values.length) each.check(values[each.checked++] as object);
+  /** Adds the entries for those of the capture's values that are new since the last call. */
+  update(): void {
+    const { values } = this.capture;
+    for (const each of this.collections) {
+      for (; each.checked < values.length; each.checked++)
+        if (each.has(values[each.checked] as object)) each.add(values[each.checked] as object);
+    }
+  }
+
+  /** The path of a collection that has one of these keys. */
+  holderOf(keys: readonly unknown[]): Path | undefined {
+    return this.collections.find(({ has }) => keys.some((key) => has(key as object)))?.path;
+  }
+
+  private track(collection: Collection): void {
+    this.collections.push(collection);
+    for (const key of this.otherKeys())
+      if (collection.has(key as object)) this.capture.ref(key, unnamed(collection.path));
   }
 }
 

@@ -48,18 +48,28 @@ export async function pack(definitions: readonly Definition[], lend?: Lend): Pro
           : Promise.reject(error),
       );
     }
+    let lendsOwn = false;
     const started = start({
       isTopLevel: (_, depth) => lend !== undefined && depth === 0,
       borrowsPackages: true,
       otherwise(value, path) {
-        if (lend && path.code !== undefined) return { kind: 'lent', id: lend(value) };
-        throw unsendable(value, path, lend !== undefined);
+        if (!lend || path.code === undefined) throw unsendable(value, path, lend !== undefined);
+        lendsOwn ||= authors.of(typeof value === 'function' ? value : Object(value).constructor) === 'user';
+        return { kind: 'lent', id: lend(value) };
       },
     });
+    // The user's own code must not be part lent and part copied, or its classes and variables would exist twice.
+    if (lend && lendsOwn) return lentWhole(definitions, lend);
     return finish(started, { ambient: lend ? undefined : captureAmbient(started.capture, undefined, false) });
   } finally {
     inspector.close();
   }
+}
+
+function lentWhole(definitions: readonly Definition[], lend: Lend): Packed {
+  const nodes = definitions.map((each) => ({ kind: 'lent', id: lend(each) }) as const);
+  const functions = nodes.map((_, id) => [id] as const);
+  return { shipment: { format: SHIPMENT_FORMAT, functions, nodes, scopes: [] }, broadcasts: new Map() };
 }
 
 function unsendable(value: unknown, { owner, label, isInside, isExplicit }: Path, isJob: boolean): QueryError {
