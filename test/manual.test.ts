@@ -1,12 +1,11 @@
-// The manual's examples, as printed. services/package.test.ts follows the first pages from the installed package.
+// The manual's examples, as printed. services/package.test.ts installs the package, and synthesizes the CDK apps.
 import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { blocksOf, follow, saveFiles } from './support/manual.js';
 import { useSandbox } from './support/sandbox.js';
-import { definitionsOf, resourcesOf } from './support/template.js';
 
 const box = useSandbox();
 
@@ -14,14 +13,13 @@ function newProject() {
   const cwd = fs.mkdtempSync(box.path('project-'));
   fs.mkdirSync(path.join(cwd, 'node_modules'));
   fs.symlinkSync(path.resolve('.'), path.join(cwd, 'node_modules/dovetail-join'));
-  for (const name of ['aws-cdk-lib', '@types'])
-    fs.symlinkSync(path.resolve('node_modules', name), path.join(cwd, 'node_modules', name));
+  fs.symlinkSync(path.resolve('node_modules/@types'), path.join(cwd, 'node_modules/@types'));
   fs.writeFileSync(path.join(cwd, 'package.json'), '{ "type": "module" }');
   return cwd;
 }
 
-async function node(cwd, args, env = {}) {
-  const running = promisify(execFile)(process.execPath, args, { cwd, env: { ...process.env, ...env } });
+async function node(cwd, ...args) {
+  const running = promisify(execFile)(process.execPath, args, { cwd });
   // The compiler and the test runner explain a failure on stdout, which the error's message lacks.
   return (await running.catch((error) => expect.fail(error.message + error.stdout))).stdout;
 }
@@ -29,7 +27,7 @@ async function node(cwd, args, env = {}) {
 function compile(cwd) {
   const flags = ['--strict', '--module', 'nodenext', '--types', 'node', '--skipLibCheck'];
   const files = fs.readdirSync(cwd).filter((name) => name.endsWith('.ts'));
-  return node(cwd, [path.resolve('node_modules/typescript/bin/tsc'), ...flags, ...files]);
+  return node(cwd, path.resolve('node_modules/typescript/bin/tsc'), ...flags, ...files);
 }
 
 test("the README's quick start prints what it shows, and its job file compiles, as does that of getting started", async () => {
@@ -44,28 +42,15 @@ test("the README's quick start prints what it shows, and its job file compiles, 
   await compile(cwd);
 });
 
-describe('the recipes', () => {
+test('the recipes compile, print what the page shows, and pass their own test', async () => {
   const blocks = blocksOf('docs/recipes.md');
   const joined = (wanted) =>
     blocks.flatMap(({ language, file, code }) => (language === wanted && !file ? [code] : [])).join('');
-
-  test('compile, and print what the page shows', async () => {
-    const cwd = newProject();
-    saveFiles([...blocks, { file: 'recipes.ts', code: joined('ts') }], cwd);
-    await compile(cwd);
-    expect(await node(cwd, ['recipes.js'])).toBe(joined('text'));
-  });
-
-  test('schedule the job', async () => {
-    const cwd = newProject();
-    saveFiles(blocks, cwd);
-    // Bundling is slow, and is left to services/package.test.ts.
-    await node(cwd, ['nightly.mjs'], { CDK_OUTDIR: 'out', CDK_CONTEXT_JSON: '{"aws:cdk:bundling-stacks": []}' });
-    const template = JSON.parse(fs.readFileSync(path.join(cwd, 'out/Nightly.template.json'), 'utf8'));
-    const [rule] = resourcesOf(template, 'AWS::Events::Rule').filter(({ id }) => id.startsWith('Schedule'));
-    expect(rule.ScheduleExpression).toBe('cron(0 3 * * ? *)');
-    expect(JSON.stringify(definitionsOf(template).at(-1).States.Daily)).toContain('"time.$":"$.time"');
-  });
+  const cwd = newProject();
+  saveFiles([...blocks, { file: 'recipes.ts', code: joined('ts') }], cwd);
+  await compile(cwd);
+  expect(await node(cwd, 'recipes.js')).toBe(joined('text'));
+  expect(await node(cwd, '--test', '--test-reporter=tap', 'daily.test.js')).toContain('ok 1 - sums the orders');
 });
 
 test('every link between the documents leads to a file and a heading', () => {

@@ -4,6 +4,7 @@ import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { blocksOf, follow, saveFiles } from '../support/manual.js';
 import { useSandbox } from '../support/sandbox.js';
+import { definitionsOf, resourcesOf } from '../support/template.js';
 import { PROJECT, run, succeed } from './ministack.js';
 
 const box = useSandbox();
@@ -99,16 +100,31 @@ describe.each(Object.keys(INSTALLERS))('installed by %s', (way) => {
       saveFiles([...blocksOf('docs/getting-started.md'), ...blocksOf('docs/recipes.md')], cwd);
     });
 
-    test.each([
-      ['from the example', 'workflow.mjs'],
-      ['from getting started', 'app.mjs'],
-      ['from the recipe for a schedule', 'nightly.mjs'],
-    ])('%s', async (_, app) => {
-      await inProject(process.execPath, [app], { CDK_OUTDIR: 'out', CDK_CONTEXT_JSON: '{"data": "data"}' });
-      const made = fs.readdirSync(path.join(cwd, 'out'), { recursive: true });
-      fs.rmSync(path.join(cwd, 'out'), { recursive: true });
-      for (const name of [/\.template\.json$/, /^asset\..*\/mapper\.mjs$/, /libduckdb\.so$/])
+    /** Gives the template. */
+    async function synthesize(app) {
+      const out = fs.mkdtempSync(path.join(cwd, 'out-'));
+      await inProject(process.execPath, [app], { CDK_OUTDIR: out, CDK_CONTEXT_JSON: '{"data": "data"}' });
+      const made = fs.readdirSync(out, { recursive: true });
+      for (const name of [/^asset\..*\/mapper\.mjs$/, /libduckdb\.so$/])
         expect(made).toContainEqual(expect.stringMatching(name));
+      return JSON.parse(
+        fs.readFileSync(
+          path.join(
+            out,
+            made.find((name) => name.endsWith('.template.json')),
+          ),
+          'utf8',
+        ),
+      );
+    }
+
+    test.each(['workflow.mjs', 'app.mjs'])('from %s', (app) => synthesize(app));
+
+    test("from the recipe for a schedule, which hands the job its event's time", async () => {
+      const template = await synthesize('nightly.mjs');
+      const rule = resourcesOf(template, 'AWS::Events::Rule').find(({ id }) => id.startsWith('Schedule'));
+      expect(rule.ScheduleExpression).toBe('cron(0 3 * * ? *)');
+      expect(JSON.stringify(definitionsOf(template).at(-1).States.Daily)).toContain('"time.$":"$.time"');
     });
   });
 });
