@@ -107,7 +107,7 @@ describe('what cannot be run is refused, with its cause', () => {
   beforeAll(() => create('delta'));
 
   test.each([
-    ['UPDATE t SET w = 1', /no column "w".*did you mean/],
+    ['UPDATE t SET w = 1', /no column "w".*known: p, v/],
     ['UPDATE t SET v = 1, v = 2', /two values/],
     ['INSERT INTO t VALUES (1)', /4 columns of t are given 1 values/],
     ['UPDATE t SET v = unnest([1, 2])', /unnest/i],
