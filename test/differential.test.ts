@@ -14,7 +14,7 @@ test.each(Array.from({ length: ROUNDS }, (_, round) => SEED * 100_000 + round))(
     await makeTables(box, random);
     let compared = 0;
     for (let i = 0; i < QUERIES; i++) {
-      const [{ sql, ordered }, settings] = [randomQuery(random), randomSettings(random)];
+      const [{ sql, ordered }, settings] = [randomQuery(random, { hasAllForms: true }), randomSettings(random)];
       // Every cast is guarded, though DuckDB's own optimizer may move one past its guard.
       const oracleSql = sql.replace(/(\w+\.n)::INT\b/g, 'TRY_CAST($1 AS INT)');
       // A few queries overflow, or use a join that DuckDB itself lacks.

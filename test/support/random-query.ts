@@ -74,7 +74,8 @@ export function randomSettings(random) {
   };
 }
 
-export function randomQuery(random) {
+/** With `hasAllForms`, tables are also guarded and reshaped, which makes a query several times the work. */
+export function randomQuery(random, { hasAllForms = false } = {}) {
   let aliases = 0;
   const numbers = (columns) => columns.filter((column) => column.kind === 'number');
   const texts = (columns) => columns.filter((column) => column.kind === 'text');
@@ -120,7 +121,7 @@ export function randomQuery(random) {
   function source(depth) {
     const alias = `r${++aliases}`;
     const table = random.pick(['t0', 't1', 't2']);
-    const form = random.pick(['#', '#', '#', '#', random.pick(GUARDS), random.pick(RESHAPED)]);
+    const form = hasAllForms && random.chance(1 / 3) ? random.pick(random.pick([GUARDS, RESHAPED])) : '#';
     const plain = [
       'id',
       'k',
