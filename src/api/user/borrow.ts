@@ -94,7 +94,7 @@ export class Borrowing {
   }
 
   private readonly isTopLevel = (closure: Closure, depth: number) =>
-    closure.scopes()[depth]?.description === 'Module' && this.file.isBundle(closure.script.url);
+    closure.scopes[depth]?.description === 'Module' && this.file.isBundle(closure.script.url);
 
   /** A copied function has its own top-level variables, and a borrowed one has the bundle's. */
   private refuseSplitVariables(survey: Capture, copied: Capture): void {
@@ -153,7 +153,7 @@ function variablesOf(capture: Capture, code: object, closure: Closure, text: str
   const uses = parsed?.uses ?? new Map(text.match(/[\w$]+/g)?.map((word) => [word, { isAssigned: true }]));
   capture.mentions.addText(text, path);
   return [...uses].flatMap(([name, use]) => {
-    const depth = closure.scopes().findLastIndex(({ object }) => Object.hasOwn(object, name));
+    const depth = closure.scopes.findLastIndex(({ object }) => Object.hasOwn(object, name));
     if (depth < 0) capture.mentions.addGlobal(name, use, path);
     return depth < 0 ? [] : [JSON.stringify(capture.variable(code, closure, depth, name, use, path))];
   });

@@ -114,7 +114,7 @@ export class Capture {
   }
 
   variable(code: object, closure: Closure, depth: number, name: string, use: Use, within: Path): Variable {
-    const { object, description } = present(closure.scopes()[depth]);
+    const { object, description } = present(closure.scopes[depth]);
     const value = object[name];
     const path = {
       ...within,

@@ -17,13 +17,16 @@ type HeapSnapshot = Readonly<{
   strings: string[];
 }>;
 
+const isHeapLarge = () => v8.getHeapStatistics().used_heap_size > MAX_HEAP_BYTES;
+
 /** From the last snapshot alone, since ids hold only within one. A function never changes its contexts. */
 let known = new WeakMap<object, readonly Context[]>();
 
 /** Each function's contexts, outermost first. Nothing if the heap is too large to look at. */
 export function contextsOf(functions: readonly object[], inspector: Inspector): (readonly Context[])[] | undefined {
   if (!functions.every((code) => known.has(code))) {
-    if (v8.getHeapStatistics().used_heap_size > MAX_HEAP_BYTES) return undefined;
+    if (isHeapLarge()) inspector.collectGarbage();
+    if (isHeapLarge()) return undefined;
     const { text, ids } = inspector.snapshot(functions);
     const chainOf = readChains(JSON.parse(text));
     known = new WeakMap(functions.map((code, i) => [code, chainOf(present(ids[i]))]));

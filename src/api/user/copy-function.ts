@@ -25,7 +25,7 @@ export function copyFunction(capture: Capture, code: object, path: Path): ValueN
   const author = authors.of(code);
   if (author === 'runtime') return isRequire(code, closure) ? { kind: 'require' } : undefined;
   const parsed = parseInPlace(code, closure);
-  if (!parsed || closure.scopes().some(({ description }) => description.startsWith('With'))) return undefined;
+  if (!parsed || closure.scopes.some(({ description }) => description.startsWith('With'))) return undefined;
   const within = { ...path, isInside: author !== 'user' };
   const variables: Variable[] = [];
   for (const [name, use] of parsed.uses) {
@@ -49,7 +49,7 @@ export function copyFunction(capture: Capture, code: object, path: Path): ValueN
 }
 
 const depthOf = (closure: Closure, name: string) =>
-  closure.scopes().findLastIndex(({ object }) => Object.hasOwn(object, name));
+  closure.scopes.findLastIndex(({ object }) => Object.hasOwn(object, name));
 
 const isRequire = (code: object, { script }: Closure) =>
   script.url.startsWith('node:internal/modules/') && Reflect.get(code, 'name') === 'require';
@@ -58,7 +58,7 @@ const isRequire = (code: object, { script }: Closure) =>
 function parseInPlace(code: object, closure: Closure): Parsed | undefined {
   const parsed = parseFunction(textOf(code));
   const name = parsed?.ownName;
-  const outer = name === undefined ? undefined : closure.scopes()[depthOf(closure, name)];
+  const outer = name === undefined ? undefined : closure.scopes[depthOf(closure, name)];
   if (!outer || name === undefined) return parsed;
   const declared = parseFunction(textOf(code), true);
   if (outer.object[name] === code && !declared?.uses.get(name)?.isAssigned) return declared;
@@ -152,7 +152,7 @@ function membersOf(capture: Capture, type: object, holder: object, layout: Class
   const closure = present(capture.inspector.closureOf(type));
   capture.classes.set(Reflect.get(type, 'prototype'), type);
   const keys = layout.computedKeys.map(([name = '', ...members]) => {
-    const scope = closure.scopes()[depthOf(closure, name)]?.object ?? globalThis;
+    const scope = closure.scopes[depthOf(closure, name)]?.object ?? globalThis;
     const key = [name, ...members].reduce((value: unknown, step) => Reflect.get(Object(value), step), scope);
     if (typeof key === 'symbol' || typeof key === 'string') return key;
     return keyOfMethod(type, layout, [name, ...members], path);
@@ -203,11 +203,14 @@ function keyOfMethod(type: object, layout: ClassLayout, written: readonly string
 
 /** A method of the same text may come from another class that one function made. */
 function hasVariablesOf(capture: Capture, method: object, type: Closure): boolean {
-  const scopes = capture.inspector.closureOf(method)?.scopes() ?? [];
+  const scopes = capture.inspector.closureOf(method)?.scopes ?? [];
   return scopes.every(({ object, description }, depth) => {
-    const other = type.scopes()[depth]?.object;
+    const other = type.scopes[depth]?.object;
     return (
-      description === 'Module' || !other || Object.keys(object).every((name) => Object.is(object[name], other[name]))
+      description === 'Module' ||
+      !other ||
+      other === object ||
+      Object.keys(object).every((name) => Object.is(object[name], other[name]))
     );
   });
 }

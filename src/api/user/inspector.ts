@@ -12,7 +12,7 @@ export type Scope = Readonly<{ description: string; object: Readonly<Record<stri
 export type Script = Readonly<{ url: string; source(): string }>;
 
 /** `line` and `column` count from 0, and lie at or a little after the start of the function's text. */
-export type Closure = Readonly<{ script: Script; line: number; column: number; scopes(): readonly Scope[] }>;
+export type Closure = Readonly<{ script: Script; line: number; column: number; scopes: readonly Scope[] }>;
 
 type Remote = Readonly<{ objectId?: string; value?: unknown; unserializableValue?: string }>;
 type Location = Readonly<{ scriptId: string; lineNumber: number; columnNumber: number }>;
@@ -23,6 +23,7 @@ export class Inspector {
   private session?: Session;
   private readonly urls = new Map<string, string>();
   private readonly scripts = new Map<string, Script>();
+  private readonly lastScopes = new Map<string, Scope>();
   private readonly closures = new Map<object, Closure | undefined>();
 
   get isOpen(): boolean {
@@ -50,6 +51,11 @@ export class Inspector {
         name === '[[PrivateMethods]]' ? [[name, null]] : [],
       ),
     ];
+  }
+
+  /** A search of the heap starts with a full collection, which the inspector has no other way to wait for. */
+  collectGarbage(): void {
+    this.post('Runtime.queryObjects', { prototypeObjectId: this.remote({}), objectGroup: SLOT });
   }
 
   /** The text of a heap snapshot, and the ids that these objects have in it. */
@@ -93,16 +99,24 @@ export class Inspector {
   private readClosure(code: object): Closure | undefined {
     const { internalProperties = [] } = this.membersOf(code);
     const find = (name: string) => internalProperties.find((member) => member.name === name)?.value;
-    const [at, scopes] = [find('[[FunctionLocation]]')?.value as Location | undefined, find('[[Scopes]]')];
-    if (!at || !scopes) return undefined;
-    const read = () =>
-      Array.from(this.fetch(scopes) as ArrayLike<Scope>).filter(({ description }) => description !== 'Global');
-    return {
-      script: this.script(at.scriptId),
-      line: at.lineNumber,
-      column: at.columnNumber,
-      scopes: once(() => read().reverse()),
-    };
+    const [at, remote] = [find('[[FunctionLocation]]')?.value as Location | undefined, find('[[Scopes]]')];
+    if (!at || !remote) return undefined;
+    const script = this.script(at.scriptId);
+    const all = script.url.startsWith('node:') ? [] : Array.from(this.fetch(remote) as ArrayLike<Scope>);
+    const scopes = all.filter(({ description }) => description !== 'Global').reverse();
+    this.post('Runtime.releaseObjectGroup', { objectGroup: SLOT });
+    return { script, line: at.lineNumber, column: at.columnNumber, scopes: scopes.map((scope) => this.kept(scope)) };
+  }
+
+  /** A package's thousand functions each come with a copy of its thousand variables. Equal copies are kept once. */
+  private kept(scope: Scope): Scope {
+    const names = Object.keys(scope.object);
+    const key = `${scope.description} ${names.length} ${names[0]}`;
+    const last = this.lastScopes.get(key);
+    const isEqual = (name: string) => last && name in last.object && Object.is(last.object[name], scope.object[name]);
+    if (last && names.every(isEqual)) return last;
+    this.lastScopes.set(key, scope);
+    return scope;
   }
 
   private script(scriptId: string): Script {
@@ -114,7 +128,8 @@ export class Inspector {
 
   private remote(value: object): string | undefined {
     Reflect.set(globalThis, Symbol.for(SLOT), value);
-    return this.post<{ result: Remote }>('Runtime.evaluate', { expression: SLOT_CODE }).result.objectId;
+    return this.post<{ result: Remote }>('Runtime.evaluate', { expression: SLOT_CODE, objectGroup: SLOT }).result
+      .objectId;
   }
 
   private membersOf(value: object): { internalProperties?: Members; privateProperties?: Members } {

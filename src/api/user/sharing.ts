@@ -72,7 +72,7 @@ export function shareVariables(
 function alike(a: Binding, b: Binding): boolean {
   if (a.script !== b.script || a.depth !== b.depth || a.isInModule !== b.isInModule) return false;
   const isEqual = (name: string) => Object.hasOwn(b.scope, name) && Object.is(a.scope[name], b.scope[name]);
-  return a.isInModule ? isEqual(a.name) : Object.keys(a.scope).every(isEqual);
+  return a.isInModule || a.scope === b.scope ? isEqual(a.name) : Object.keys(a.scope).every(isEqual);
 }
 
 /** An import follows the variable that it comes from, but looks like a variable of the importing module. */
