@@ -154,3 +154,28 @@ test.each(['cjs', 'esm'])('functions work in a minified %s app that has bundled 
   if (format === 'esm') fs.symlinkSync(path.resolve('.'), path.join(modules, 'dovetail-join'));
   expect((await promisify(execFile)(process.execPath, [outfile])).stdout).toBe('3,13\n');
 });
+
+test('the examples in the manual compile, and its example of a test passes', async () => {
+  const blocks = ['testing', 'user-code'].flatMap((page) =>
+    Array.from(fs.readFileSync(`docs/${page}.md`, 'utf8').matchAll(/```ts\n(.*?)```/gs), ([, code]) => code),
+  );
+  const files = blocks.map((code, i) => box.write(`manual/${/^\/\/ (\S+)/.exec(code)?.[1] ?? `${i}.ts`}`, code));
+  box.write('manual/package.json', '{ "type": "module" }');
+  // A stand-in for the test runner, which would take longer to start than all of this.
+  box.write(
+    'manual/node_modules/vitest/index.js',
+    'exports.test = (name, run) => run().then(() => console.log(name));',
+  );
+  box.write(
+    'manual/node_modules/vitest/index.d.ts',
+    'export function test(name: string, run: () => Promise<void>): void;',
+  );
+  box.write('manual/node_modules/vitest/package.json', '{ "main": "index.js" }');
+  fs.symlinkSync(path.resolve('.'), box.path('manual/node_modules/dovetail-join'));
+  const node = (...args) => promisify(execFile)(process.execPath, args, { cwd: box.path('manual') });
+  const flags = ['--strict', '--module', 'nodenext', '--target', 'es2022', '--types', '', '--skipLibCheck'];
+  await node(path.resolve('node_modules/typescript/bin/tsc'), ...flags, ...files).catch(({ stdout }) =>
+    expect.fail(stdout),
+  );
+  expect((await node('spending.test.js')).stdout).toContain('adds up the larger orders');
+});

@@ -5,6 +5,8 @@ import { Hash } from 'node:crypto';
 import { inspect, types } from 'node:util';
 import { messageOf, present, QueryError } from '../../common/errors.js';
 import type { ValueNode } from '../../formats/shipment.js';
+import * as api from '../../index.js';
+import { DataFrame } from '../data-frame.js';
 import type { Authors } from './authors.js';
 import { Capture, type Policy } from './capture.js';
 import { propertyOf } from './copy-object.js';
@@ -42,7 +44,7 @@ export class Borrowing {
       reached: this.survey,
       otherwise: (value, path) => {
         const { code } = path;
-        if (code === undefined || isUnreadable(value)) throw this.unsendable(value, path);
+        if (code === undefined || isUnreadable(value) || isOfApi(value)) throw this.unsendable(value, path);
         const root = this.borrowed.get(value) ?? { ...path, code, value };
         this.borrowed.set(value, root);
         return { kind: 'bundled', code: root.code };
@@ -169,6 +171,10 @@ function changedVariable(now: Capture, fresh: Capture): string | undefined {
   }
   return undefined;
 }
+
+/** Whether it is one of this package's exports, or a session or a frame. */
+export const isOfApi = (value: unknown) =>
+  value instanceof DataFrame || value instanceof api.Session || Object.values<unknown>(api).includes(value);
 
 /** How far an iterator has got cannot be seen. */
 const isUnreadable = (value: unknown) => /(Iterator|Generator)\]$/.test(Object.prototype.toString.call(value));

@@ -165,7 +165,7 @@ export async function bundleJob(file: string, api: object): Promise<JobBundle> {
 }
 
 function provideApi(api: object): Plugin {
-  const exports = Object.keys(api).map((name, i) => `const api${i} = api.${name}; export { api${i} as ${name} };`);
+  const exports = Object.keys(api).map((name) => `const $${name} = api.${name}; export { $${name} as ${name} };`);
   const contents = [`const api = globalThis[Symbol.for('${API_KEY}')];`, ...exports].join('\n');
   return {
     name: PACKAGE,

@@ -6,7 +6,7 @@ import type { Definition } from '../../worker/user/definition.js';
 import { titleOf } from '../../worker/user/failure.js';
 import { captureAmbient } from './ambient.js';
 import { Authors } from './authors.js';
-import { Borrowing } from './borrow.js';
+import { Borrowing, isOfApi } from './borrow.js';
 import { Capture, kindName, type Policy } from './capture.js';
 import { Inspector } from './inspector.js';
 import { JobFile } from './job-file.js';
@@ -73,6 +73,11 @@ function lentWhole(definitions: readonly Definition[], lend: Lend): Packed {
 }
 
 function unsendable(value: unknown, { owner, label, isInside, isExplicit }: Path, isJob: boolean): QueryError {
+  if (isOfApi(value))
+    return new QueryError(
+      'USER_CODE',
+      `${owner} uses "${label.replace(/^\$/, '')}", and a worker cannot make or run queries; collect the rows first and use those, or join`,
+    );
   if (/^\.code(\.\w+)?$/.test(label) && !isInside)
     return new QueryError(
       'USER_CODE',
