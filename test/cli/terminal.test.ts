@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { formatDuration, formatUsd } from '../../src/common/numbers.js';
-import { runAsInClone } from '../support/readme.js';
+import { runAsInClone } from '../support/manual.js';
 import { BIN, generate, useSandbox } from '../support/sandbox.js';
 
 const box = useSandbox();
