@@ -12,6 +12,8 @@ test.each(Array.from({ length: ROUNDS }, (_, round) => SEED * 100_000 + round))(
   async (seed) => {
     const random = makeRandom(seed);
     await makeTables(box, random);
+    // It gives wrong rows for two equal subqueries that each have a subquery in LIMIT.
+    await box.oracle.run("SET disabled_optimizers = 'common_subplan'");
     let compared = 0;
     for (let i = 0; i < QUERIES; i++) {
       const [{ sql, ordered }, settings] = [randomQuery(random, { hasAllForms: true }), randomSettings(random)];

@@ -1,3 +1,4 @@
+import { present } from '../common/errors.js';
 import type { Exchange } from '../plan/exchange.js';
 import type { LateLimit, Plan } from '../plan/nodes.js';
 import { afterInput, endStage, type Lowered, type Lowering } from './fragment.js';
@@ -15,7 +16,9 @@ export function lowerLateLimit(limit: LateLimit, lowering: Lowering): Lowered {
 
 /** A bound that is null limits nothing. A percentage is of all the rows, skipped ones included, and is rounded down. */
 function settled({ order, isPercent }: LateLimit, rows: Exchange): Plan {
-  const [count, offset = 0] = (rows.ranges ?? []).map(({ least }) =>
+  // Until the stage has run, which is only in `explain`, nothing is known.
+  const ranges = rows.isCounted && rows.size.rows > 0 ? present(rows.ranges, "a limit's bounds") : [];
+  const [count, offset = 0] = ranges.map(({ least }) =>
     least === undefined ? undefined : Math.min(Number(least), 2 ** 51),
   );
   return {

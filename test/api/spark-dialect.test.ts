@@ -142,7 +142,10 @@ test.each([
 
 test('every function of the API is tried here', () => {
   const elsewhere = 'explode explodeOuter grouping inputFileName posexplode timeWindow';
-  const others = `broadcast defineJob QueryError Session udaf udf Window ${elsewhere}`.split(' ');
+  const others =
+    `assertSameRows broadcast broadcastValue defineJob QueryError runJob Session udaf udf Window withValues ${elsewhere}`.split(
+      ' ',
+    );
   const tried = [...SCALARS, ...AGGREGATES].map(([name]) => name);
   expect(Object.keys(F).filter((name) => !tried.includes(name) && !others.includes(name))).toEqual([]);
 });

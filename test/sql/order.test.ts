@@ -56,6 +56,11 @@ test("a partition's rows keep the order of a sorted subquery", async () => {
   expect(got.rows.toSorted()).toEqual(wanted.rows.toSorted());
 });
 
+test('a limit that is not known yet can be explained', async () => {
+  const { code, stdout } = await box.cli(['explain', 'FROM t ORDER BY x LIMIT 10%', ...box.tableFlags()]);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('rows to count for a limit')]);
+});
+
 test.each([
   ['FROM t LIMIT (SELECT -max(k) FROM u)', /cannot be negative/],
   ['FROM t LIMIT (SELECT 2 * max(k) FROM u) %', /from 0 to 100 percent/],
