@@ -17,7 +17,7 @@ const GUARDS = [
 const RESHAPED = [
   "SELECT COLUMNS(* EXCLUDE n) FROM main.# WHERE COLUMNS('id|g') >= 0",
   'SELECT unnest({id: id, k: k, more: {g: g, v: v}, s: s}, recursive := true) FROM #',
-  'SELECT id, k, g, amount AS v, s FROM # UNPIVOT (amount FOR s IN (v, id AS other)) u(k, g, t, n, s, amount), (SELECT 1 AS id)',
+  'SELECT 1 AS id, k, g, amount AS v, what AS s FROM # UNPIVOT (amount FOR what IN (v, id AS other))',
   'SELECT id, k, "0" AS g, "1" AS v, s FROM (SELECT id % 4 AS id, k, g, v, s FROM #) PIVOT (max(v) FOR g IN (0, 1))',
   'SELECT a.id, a.k, b.g, b.v, a.s FROM # a ASOF LEFT JOIN t2 b ON a.g = b.g AND coalesce(a.v, 0) >= b.id',
   'SELECT a.id, b.k, a.g, b.v, b.s FROM t0 a ASOF JOIN # b ON a.k < b.id',
