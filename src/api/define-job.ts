@@ -26,8 +26,14 @@ export type JobContext<Args = Texts> = Readonly<{
 }>;
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a job that writes its own output returns nothing
-type Outcome<R> = DataFrame<R> | void;
-type Build<Args, R = unknown> = (context: JobContext<Args>) => Outcome<R> | Promise<Outcome<R>>;
+type Outcome = DataFrame<unknown> | void;
+type Result = Outcome | Promise<Outcome>;
+type Build<Args, O extends Result = Result> = (context: JobContext<Args>) => O;
+
+/** The rows of whichever frames a job may return. */
+type RowsOf<O> = [Extract<Awaited<O>, Rowed>] extends [never] ? Row : Yielded<Extract<Awaited<O>, Rowed>>;
+type Rowed = AsyncIterable<unknown>;
+type Yielded<F> = F extends AsyncIterable<infer R> ? R : never;
 
 /** What a job file exports as its default. `R` is the type of its rows, and `Args` that of its arguments. */
 export class JobDefinition<R = unknown, Args = unknown> {
@@ -57,7 +63,7 @@ export class JobDefinition<R = unknown, Args = unknown> {
  * const job = defineJob(({ table }) => table('orders').groupBy('user').agg({ spent: sum('total') }));
  * ```
  */
-export function defineJob<R = Row>(build: Build<Texts, R>): JobDefinition<R, Texts>;
+export function defineJob<O extends Result>(build: Build<Texts, O>): JobDefinition<RowsOf<O>, Texts>;
 /**
  * Declares the job's arguments by their defaults, which also give their types. Any other is refused.
  * @example
@@ -65,10 +71,10 @@ export function defineJob<R = Row>(build: Build<Texts, R>): JobDefinition<R, Tex
  * const job = defineJob({ args: { least: 100 } }, ({ table, args }) => table('orders').filter(col('total').gt(args.least)));
  * ```
  */
-export function defineJob<D extends Defaults, R = Row>(
+export function defineJob<D extends Defaults, O extends Result = Result>(
   options: Readonly<{ args: D }>,
-  build: Build<Widened<D>, R>,
-): JobDefinition<R, Widened<D>>;
+  build: Build<Widened<D>, O>,
+): JobDefinition<RowsOf<O>, Widened<D>>;
 export function defineJob(first: unknown, second?: unknown): JobDefinition {
   const build = someFunction('a job', second ?? first) as Build<never>;
   if (second === undefined) return new JobDefinition(build);

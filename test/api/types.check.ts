@@ -8,6 +8,7 @@ import {
   collectList,
   count,
   type DataFrame,
+  defineJob,
   desc,
   explode,
   expr,
@@ -171,3 +172,7 @@ export const frames: DataFrame[] = [
   slim.join(users, { on: 'user', type: 'left' }),
   loose.withColumn('a', lit(1)),
 ];
+
+// A job may return frames of different types, or none.
+defineJob(({ args }) => (args.all ? orders : args.few ? users : undefined));
+defineJob({ args: { all: true } }, async ({ args }) => (args.all ? orders : users));
