@@ -1,31 +1,21 @@
 import { defineConfig } from 'vitest/config';
 
-/** These replace modules or timers, change what the whole process sees or read its heap, so each gets its own. */
-const ISOLATED = [
-  'test/api/testing.test.ts',
-  'test/cli/doctor.test.ts',
-  'test/runners/state-machine.test.ts',
-  'test/store/{client-faults,real-accounts}.test.ts',
-  'test/worker/user-{code,state}.test.ts',
-];
+/**
+ * Loading the engine and warming it up takes seconds, so these files share their processes. None of them may replace a
+ * module, or change the environment, from which a process makes its S3 clients once.
+ */
+const SHARED = ['test/{formats,plan,sql,stages}/**/*.test.ts', 'test/differential.test.ts'];
 
-const shared = { setupFiles: ['test/support/no-aws.ts'], testTimeout: 120_000, hookTimeout: 120_000 };
+const common = { setupFiles: ['test/support/no-aws.ts'], testTimeout: 120_000, hookTimeout: 120_000 };
 
 export default defineConfig({
   test: {
     maxWorkers: '100%',
     projects: [
-      // Loading the engine and warming it up takes seconds, so most files share their processes.
+      { test: { ...common, name: 'shared', isolate: false, include: SHARED } },
       {
-        test: {
-          ...shared,
-          name: 'shared',
-          isolate: false,
-          include: ['test/**/*.test.ts'],
-          exclude: ['test/services/**', ...ISOLATED],
-        },
+        test: { ...common, name: 'isolated', include: ['test/**/*.test.ts'], exclude: ['test/services/**', ...SHARED] },
       },
-      { test: { ...shared, name: 'isolated', include: ISOLATED } },
     ],
   },
 });

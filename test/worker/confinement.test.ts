@@ -183,6 +183,8 @@ describe('credentials', () => {
         .collect();
     await expectRefusal(() => call(() => copy.TZ), /credentials from "copy.AWS_SECRET_ACCESS_KEY"/);
     const { env } = process;
-    await expectRefusal(() => call(() => env.TZ), /"env/);
+    expect(await call(() => (env === process.env ? "the worker's own" : 'a copy'))).toEqual([
+      { 'f(id)': "the worker's own" },
+    ]);
   });
 });
