@@ -19,7 +19,7 @@ import type { Call, Reply } from './protocol.js';
 const PAYLOAD_LIMIT = 6 * MB;
 const TIMEOUT_MS = 900_000;
 /** runtime.ts as it is bundled. The path holds both from dist/local and from the command's own bundle. */
-const RUNTIME = new URL('../bin/worker.cjs', OWN_LOCATION);
+const RUNTIME = new URL('../bin/worker.cjs', import.meta.url ?? OWN_LOCATION);
 
 export type LocalOptions = Readonly<{
   workers: number;
