@@ -12,6 +12,7 @@ import type {
   TypeAst,
 } from '../../ast.js';
 import type { Clause } from '../../bind-expr.js';
+import { selectOf } from '../../build.js';
 import { plainType } from './types.js';
 
 const common = (type: string, at: Located = {}) => ({ type, alias: '', query_location: at.query_location });
@@ -123,18 +124,5 @@ export function subqueryTable(node: QueryAst, at?: Located): TableAst {
 }
 
 export function selectFrom(from_table: TableAst = { type: 'EMPTY', ...tableParts() }): SelectAst {
-  return {
-    type: 'SELECT_NODE',
-    modifiers: [],
-    cte_map: { map: [] },
-    select_list: [star()],
-    from_table,
-    where_clause: null,
-    group_expressions: [],
-    group_sets: [],
-    aggregate_handling: 'STANDARD_HANDLING',
-    having: null,
-    qualify: null,
-    sample: null,
-  };
+  return selectOf({ select_list: [star()], from_table });
 }
