@@ -1,13 +1,10 @@
 // Parquet files of one schema, laid end to end, become one file once a footer follows that lists all their row groups.
 import { present } from '../../common/errors.js';
+import { CHUNK, FILE, METADATA, ROW_GROUP } from './fields.js';
 import { withTrailer } from './footer.js';
 import { type Encoded, encodeCount, encodeList, Struct } from './thrift.js';
 
-// Field ids, from parquet.thrift.
-const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5 };
-const ROW_GROUP = { chunks: 1, offset: 5, ordinal: 7 };
-const CHUNK = { offset: 2, metadata: 3, offsetIndex: 4, columnIndex: 6 };
-const METADATA = { dataPage: 9, indexPage: 10, dictionaryPage: 11, bloomOffset: 14 };
+const METADATA_OFFSETS = [METADATA.dataPage, METADATA.indexPage, METADATA.dictionaryPage, METADATA.bloomOffset];
 
 /** The footer of several files. Their own footers stay between them, where nothing refers to them. */
 export class Concatenation {
@@ -48,7 +45,7 @@ export class Concatenation {
       const metadata = present(chunk.struct(CHUNK.metadata), "a column chunk's metadata");
       return chunk.with({
         ...moved(chunk, [CHUNK.offset, CHUNK.offsetIndex, CHUNK.columnIndex]),
-        [CHUNK.metadata]: metadata.with(moved(metadata, Object.values(METADATA))),
+        [CHUNK.metadata]: metadata.with(moved(metadata, METADATA_OFFSETS)),
       });
     };
     for (const group of file.structs(FILE.rowGroups)) {

@@ -3,32 +3,22 @@ import { present, QueryError } from '../../common/errors.js';
 import { KB, MB, sumOf } from '../../common/numbers.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../store/object-store.js';
 import { foreignFormat, isParquet, SIGNATURE_BYTES } from '../signatures.js';
+import {
+  CHUNK,
+  CODEC,
+  FILE,
+  METADATA,
+  PROPERTY,
+  REPETITION,
+  ROW_GROUP,
+  SCHEMA_ELEMENT,
+  STATISTICS,
+  TYPE,
+} from './fields.js';
 import { type Encoded, encodeCount, encodeList, encodeSmall, Struct } from './thrift.js';
 
-// Field ids, from parquet.thrift.
-const FILE = { schema: 2, rows: 3, rowGroups: 4, properties: 5, writer: 6, columnOrders: 7 };
-const PROPERTY = { key: 1, value: 2 };
-const SCHEMA_ELEMENT = { repetition: 3, name: 4, children: 5, id: 9 };
-const REPEATED = 2;
-const ROW_GROUP = { chunks: 1, rows: 3 };
-const CHUNK = { metadata: 3, offsetIndex: 4, columnIndex: 6 };
-const STATISTICS = { oldGreatest: 1, nulls: 3, greatest: 5, least: 6 };
-const [INT32, INT64, FLOAT, DOUBLE] = [1, 2, 4, 5];
-const METADATA = {
-  type: 1,
-  codec: 4,
-  values: 5,
-  statistics: 12,
-  plainBytes: 6,
-  dataPage: 9,
-  indexPage: 10,
-  dictionaryPage: 11,
-  bloomOffset: 14,
-  bloomLength: 15,
-};
-
 /** The codecs that DuckDB cannot decompress, by their number. */
-const FOREIGN_CODECS: Readonly<Record<number, string>> = { 3: 'LZO', 5: "Hadoop's LZ4" };
+const FOREIGN_CODECS: Readonly<Record<number, string>> = { [CODEC.lzo]: 'LZO', [CODEC.hadoopLz4]: "Hadoop's LZ4" };
 /** Other writers leave NaN out of a maximum, though in SQL it is the greatest value. */
 const MINDS_NAN = /^(DuckDB|parquet-mr)/;
 
@@ -134,7 +124,7 @@ export class Footer {
       return {
         name: element.text(SCHEMA_ELEMENT.name) ?? '',
         id: element.integer(SCHEMA_ELEMENT.id),
-        isRepeated: element.integer(SCHEMA_ELEMENT.repetition) === REPEATED,
+        isRepeated: element.integer(SCHEMA_ELEMENT.repetition) === REPETITION.repeated,
         children: Array.from({ length: element.integer(SCHEMA_ELEMENT.children) ?? 0 }, next),
       };
     };
@@ -230,7 +220,8 @@ function notParquet(uri: string, start: Buffer): QueryError {
   return new QueryError('BAD_DATA', `${uri} is ${what}, or set its format with --read`);
 }
 
-const isFloat = (metadata?: Struct) => [FLOAT, DOUBLE].includes(metadata?.integer(METADATA.type) ?? 0);
+const isFloat = (metadata?: Struct) =>
+  [TYPE.float, TYPE.double].some((type) => type === metadata?.integer(METADATA.type));
 
 /** How a file ends: its footer, the length of that, and the magic bytes. */
 export function withTrailer(footer: Buffer): Buffer {
@@ -298,7 +289,7 @@ function describe(chunk: Struct, footerOffset: number, landmarks: Set<number>) {
     dataPage,
     plainBytes: metadata?.integer(METADATA.plainBytes) ?? 0,
     extremes: integerExtremes(type, statistics),
-    isFloat: type === FLOAT || type === DOUBLE,
+    isFloat: type === TYPE.float || type === TYPE.double,
     foreignCodec: FOREIGN_CODECS[metadata?.integer(METADATA.codec) ?? 0],
     isAllNull: (statistics?.integer(STATISTICS.nulls) ?? -1) === metadata?.integer(METADATA.values),
   };
@@ -308,12 +299,13 @@ const within = (footerOffset: number, offset = 0) =>
   offset >= MAGIC.length ? Math.min(offset, footerOffset) : footerOffset;
 
 function integerExtremes(type: number | undefined, statistics: Struct | undefined): number[] {
-  if (type !== INT32 && type !== INT64) return [];
+  if (type !== TYPE.int32 && type !== TYPE.int64) return [];
   const extremes: number[] = [];
   for (const id of [STATISTICS.least, STATISTICS.greatest]) {
     const bytes = statistics?.raw(id);
-    if (type === INT32 && bytes?.length === 5) extremes.push(bytes.readInt32LE(1));
-    if (type === INT64 && bytes?.length === 9) extremes.push(bytes.readInt32LE(5) * 2 ** 32 + bytes.readUInt32LE(1));
+    if (type === TYPE.int32 && bytes?.length === 5) extremes.push(bytes.readInt32LE(1));
+    if (type === TYPE.int64 && bytes?.length === 9)
+      extremes.push(bytes.readInt32LE(5) * 2 ** 32 + bytes.readUInt32LE(1));
   }
   return extremes;
 }

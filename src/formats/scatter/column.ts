@@ -1,8 +1,9 @@
 // One column's values for every partition, until a partition has enough of them for a row group.
 import { MB } from '../../common/numbers.js';
 import { isValid, type Values } from '../../duckdb/vectors.js';
+import type { ColumnChunk } from '../parquet/chunks.js';
 import { PageBuffer, packLevels, packRun } from '../parquet/encodings.js';
-import { type ColumnChunk, ENCODING } from '../parquet/flat-file.js';
+import { ENCODING } from '../parquet/fields.js';
 
 /** Copies of DuckDB's vectors are soon garbage, and their memory is best used again while the CPU still has it. */
 export const MAX_GARBAGE_BYTES = 32 * MB;
@@ -56,10 +57,10 @@ export abstract class ScatteredColumn {
   }
 
   /** Writes the values that are not null to the pages. */
-  protected abstract encode(values: Int32Array, partition: number): Encoded;
+  protected abstract encode(values: Int32Array, partition: number): PageLayout;
 
   /** Writes places in a dictionary of `distinct` values. */
-  protected encodeCodes(codes: Int32Array, count: number, distinct: number): Encoded {
+  protected encodeCodes(codes: Int32Array, count: number, distinct: number): PageLayout {
     const bits = Math.max(1, 32 - Math.clz32(distinct - 1));
     this.dataPage.byte(bits);
     packRun(this.dataPage, codes, count, bits);
@@ -108,7 +109,7 @@ export abstract class ScatteredColumn {
 }
 
 /** `distinct` is the size of the dictionary, if there is one. `level` is zstd's, if it is not the usual one. */
-export type Encoded = Readonly<{
+export type PageLayout = Readonly<{
   encoding: ColumnChunk['data']['encoding'];
   distinct?: number;
   level?: number;

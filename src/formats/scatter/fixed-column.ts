@@ -1,7 +1,7 @@
 import type { Values } from '../../duckdb/vectors.js';
 import { Dictionary, haveSmallDeltas, packBits, packDeltas } from '../parquet/encodings.js';
-import { ENCODING } from '../parquet/flat-file.js';
-import { type Compression, type Encoded, type Places, type Routes, ScatteredColumn } from './column.js';
+import { ENCODING } from '../parquet/fields.js';
+import { type Compression, type PageLayout, type Places, type Routes, ScatteredColumn } from './column.js';
 import type { Holding } from './holding.js';
 
 /** A dictionary is used if it has at most this share of the values. */
@@ -27,7 +27,7 @@ export class FixedColumn extends ScatteredColumn {
     };
   }
 
-  protected encode(values: Int32Array): Encoded {
+  protected encode(values: Int32Array): PageLayout {
     const { dataPage, kind, width } = this;
     const count = values.length / width;
     if (kind === 'boolean') {

@@ -2,11 +2,11 @@ import { noteGarbage } from '../../common/garbage.js';
 import { LongStrings } from '../../duckdb/long-strings.js';
 import { INLINE_BYTES, isValid, type Values } from '../../duckdb/vectors.js';
 import { PageBuffer } from '../parquet/encodings.js';
-import { ENCODING } from '../parquet/flat-file.js';
+import { ENCODING } from '../parquet/fields.js';
 import {
   type Compression,
-  type Encoded,
   MAX_GARBAGE_BYTES,
+  type PageLayout,
   type Places,
   type Routes,
   ScatteredColumn,
@@ -36,7 +36,7 @@ export class StringColumn extends ScatteredColumn {
     };
   }
 
-  protected encode(codes: Int32Array, partition: number): Encoded {
+  protected encode(codes: Int32Array, partition: number): PageLayout {
     const { table } = this;
     const plain = this.plain[partition];
     if (plain) {

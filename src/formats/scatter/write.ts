@@ -11,9 +11,8 @@ import type { Database } from '../../duckdb/database.js';
 import { drain } from '../../duckdb/sink.js';
 import { rowWidth } from '../../plan/estimate.js';
 import { type Column, columnSql } from '../../plan/expr.js';
-import { FlatFile } from '../parquet/flat-file.js';
+import { FlatFile, type FlatSchema, flatSchema } from '../parquet/flat-file.js';
 import { footerIn } from '../parquet/footer.js';
-import { Struct } from '../parquet/thrift.js';
 import type { Codec, SegmentFile } from '../segment.js';
 import { type Holding, holdingOf } from './holding.js';
 import { Scatter, type ScatterLimits } from './scatter.js';
@@ -70,7 +69,7 @@ export async function writeScattered(
   plan: ScatterPlan,
 ): Promise<SegmentFile[]> {
   await fs.mkdir(folder);
-  const model = await modelFooter(database, columns, path.join(folder, 'model'));
+  const schema = await schemaOf(database, columns, path.join(folder, 'model'));
   const items = columns.map((column, i) => {
     const { kind, type } = present(plan.holdings[i]);
     const value = `CAST(${columnSql(column)} AS ${type})`;
@@ -78,7 +77,7 @@ export async function writeScattered(
     // A join or a sort leaves its strings all over memory. Copies of them lie side by side, and so take fewer pages.
     return `${value} || ''::${type}`;
   });
-  const newFile = (partition: number) => new FlatFile(path.join(folder, `${partition}.parquet`), model);
+  const newFile = (partition: number) => new FlatFile(path.join(folder, `${partition}.parquet`), schema);
   const write = async () => {
     const scatter = new Scatter(
       plan.holdings,
@@ -100,8 +99,8 @@ export async function writeScattered(
 }
 
 /** DuckDB spells the schema, so that these segments can be read together with those that it writes. */
-async function modelFooter(database: Database, columns: readonly Column[], file: string): Promise<Struct> {
+async function schemaOf(database: Database, columns: readonly Column[], file: string): Promise<FlatSchema> {
   const items = columns.map((column) => `CAST(NULL AS ${column.type}) AS ${columnSql(column)}`);
   await database.run(`COPY (SELECT ${items.join(', ')} LIMIT 0) TO ${quoteText(file)} (FORMAT parquet)`);
-  return new Struct(present(footerIn(await fs.readFile(file))));
+  return flatSchema(present(footerIn(await fs.readFile(file))));
 }
