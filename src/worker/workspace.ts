@@ -64,8 +64,10 @@ export class Workspace {
     const allowed = this.database.inputs;
     if (this.code || (job !== this.job && allowed.size > 0) || !inputs.every((input) => allowed.has(input))) {
       const { machine, memoryBytes } = this;
+      // If this fails, the next task must still find a database that is open.
+      const opened = await Database.open(machine.folder, { memoryBytes, threads: machine.threads }, inputs);
       this.database.close();
-      this.database = await Database.open(machine.folder, { memoryBytes, threads: machine.threads }, inputs);
+      this.database = opened;
     }
     this.code = load && { job };
     if (!load) return;

@@ -1,4 +1,5 @@
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, test, vi } from 'vitest';
+import { Database } from '../../src/duckdb/database.js';
 import { decodeSegments, writeSegment } from '../../src/formats/segment.js';
 import { runJob } from '../../src/job/scheduler.js';
 import { Stores } from '../../src/store/stores.js';
@@ -134,4 +135,13 @@ test('a join of very wide rows is shuffled by a small worker', async () => {
   const job = await box.plan(sql, { join: 'hash', partitions: 2, bloom: 'on' });
   await runJob(job, { concurrency: 1, invoke: (_, event) => worker.run(event) }).finally(() => workspace.close());
   expectRows((await box.resultOf(job)).rows, await box.expected(sql));
+});
+
+test('a worker that could not open DuckDB anew still runs its next task', async () => {
+  const workspace = await Workspace.open({ folder: box.path('reopened'), memoryBytes: 300e6, threads: 1 });
+  vi.spyOn(Database, 'open').mockRejectedValueOnce(new Error('too many open files'));
+  await expect(workspace.prepare('job', undefined, [box.path('input')])).rejects.toThrow('too many open files');
+  await workspace.prepare('job', undefined, []);
+  expect(await workspace.database.text('SELECT 6 * 7')).toBe('42');
+  workspace.close();
 });
