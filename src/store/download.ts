@@ -1,5 +1,5 @@
 import { runsOf } from '../common/lists.js';
-import { KB } from '../common/numbers.js';
+import { clamp, KB } from '../common/numbers.js';
 import { mapParallel } from '../common/parallel.js';
 import { borrowBuffer, returnBuffer } from './buffers.js';
 import { Hedger } from './hedge.js';
@@ -13,7 +13,8 @@ export type Transfer = ByteRange & Readonly<{ path: string; position: number }>;
 
 export type Download = Readonly<{ uri: string; etag?: string; transfers: readonly Transfer[] }>;
 
-export const PARALLEL_REQUESTS = 8;
+/** Both sides of a join at the most still fit in the client's pool of connections. */
+const [LEAST_PARALLEL, MOST_PARALLEL] = [8, 24];
 /** Reading through a gap this small costs less than another request. */
 const GAP_BYTES = 16 * KB;
 
@@ -29,7 +30,7 @@ export async function download(store: ObjectStore, downloads: readonly Download[
   );
   const hedger = new Hedger();
   let fetched = 0;
-  await mapParallel(requests, PARALLEL_REQUESTS, async ({ object, range, transfers }) => {
+  await mapParallel(requests, parallelRequests(requests), async ({ object, range, transfers }) => {
     const into = borrowBuffer(range.length);
     const read = async (isSecond: boolean) => ({
       isSecond,
@@ -47,6 +48,12 @@ export async function download(store: ObjectStore, downloads: readonly Download[
     if (!isSecond) returnBuffer(into);
   });
   return fetched;
+}
+
+/** Small requests spend their time waiting, so more of them run at once, in the memory that a few whole ranges take. */
+export function parallelRequests(requests: readonly Readonly<{ range: ByteRange }>[]): number {
+  const largest = requests.reduce((most, { range }) => Math.max(most, range.length), 1);
+  return clamp(Math.floor((LEAST_PARALLEL * rangeBytes()) / largest), LEAST_PARALLEL, MOST_PARALLEL);
 }
 
 /** Transfers must not overlap. */

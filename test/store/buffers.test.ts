@@ -5,7 +5,7 @@ import v8 from 'node:v8';
 import { expect, test } from 'vitest';
 import { noteGarbage } from '../../src/common/garbage.js';
 import { KB, MB } from '../../src/common/numbers.js';
-import { downloadObject } from '../../src/store/download.js';
+import { download, downloadObject } from '../../src/store/download.js';
 import { readWhole } from '../../src/store/local-files.js';
 import { S3Server } from '../../src/store/s3-client.js';
 import { S3Store } from '../../src/store/s3-store.js';
@@ -32,6 +32,24 @@ test('transfers that run side by side, and reuse buffers, keep their own bytes',
     await Promise.all(
       [0, 1, 3000, 4000, 4096, 8 * MB, 8 * MB + 4000].map((size) => roundTrip(`${round}-${size}`, size)),
     );
+});
+
+test.each([
+  ['small ones', 10 * KB, 24],
+  ['middling ones', 2 * MB, 16],
+  ['whole ranges', 4 * MB, 8],
+])('a download has as many requests under way as their size allows: %s', async (_, length, wanted) => {
+  let [open, most] = [0, 0];
+  const read = async (_uri, { into }) => {
+    most = Math.max(most, ++open);
+    await nextTurn();
+    open--;
+    return into;
+  };
+  const transfers = [{ offset: 0, length, path: box.path('downloaded'), position: 0 }];
+  const objects = Array.from({ length: 30 }, (_, i) => ({ uri: `s3://bucket/${i}`, transfers }));
+  expect(await download({ read }, objects)).toBe(30 * length);
+  expect(most).toBe(wanted);
 });
 
 test.each([0, 2, 4])('a file of 3 bytes that was measured as %i is not sent', async (size) => {
