@@ -1,9 +1,8 @@
-import fs from 'node:fs/promises';
 import { present, QueryError } from '../common/errors.js';
 import { formatBytes, formatCount, MB, sumOf } from '../common/numbers.js';
 import { distinctNames } from '../common/quote.js';
-import { temporaryFolder } from '../common/temporary.js';
-import { Database, translate } from '../duckdb/database.js';
+import { borrowDatabase, type Loan } from '../duckdb/borrow.js';
+import { type Database, translate } from '../duckdb/database.js';
 import { toJs } from '../duckdb/values.js';
 import { asTable } from '../formats/text-table.js';
 import type { Job } from '../job/job.js';
@@ -27,17 +26,17 @@ async function* reading<T>(
   job: Job,
   read: (database: Database) => AsyncIterable<T>,
 ): AsyncGenerator<T> {
-  const folder = await temporaryFolder();
-  let database: Database | undefined;
+  let loan: Loan | undefined;
+  let isFinished = false;
   try {
-    database = await Database.open(folder, { threads: 1 });
-    for await (const item of read(database)) {
+    loan = await borrowDatabase();
+    for await (const item of read(loan.database)) {
       yield item;
       engine.checkOpen();
     }
+    isFinished = true;
   } finally {
-    database?.close();
-    await Promise.all([fs.rm(folder, { recursive: true, force: true }), engine.release(job.paths.scratchFolder)]);
+    await Promise.all([loan?.end(isFinished), engine.release(job.paths.scratchFolder)]);
   }
 }
 

@@ -2,7 +2,8 @@ import path from 'node:path';
 import type { DuckDBType, DuckDBValue } from '@duckdb/node-api';
 import { messageOf, present, QueryError } from '../common/errors.js';
 import { indexes } from '../common/numbers.js';
-import { Database, DuckError, duckdb } from '../duckdb/database.js';
+import { withDatabase } from '../duckdb/borrow.js';
+import { type Database, DuckError, duckdb } from '../duckdb/database.js';
 import { fromJs } from '../duckdb/values.js';
 import { segmentTable } from '../formats/generated.js';
 import { type SegmentFile, storeSegments, writeSegment } from '../formats/segment.js';
@@ -23,7 +24,7 @@ export function uploadRows(
   declared: readonly Declared[],
   rows: readonly (readonly unknown[])[],
 ): Promise<TableOpener> {
-  return Database.temporary(async (database) => {
+  return withDatabase(async (database) => {
     const columns = await createTable(database, declared);
     const files: SegmentFile[] = [];
     for (const part of indexes(Math.ceil(rows.length / SEGMENT_ROWS))) {

@@ -37,13 +37,13 @@ export function addDescribe(program: Command): void {
     'describe --table t=orders --read t.version=3',
   );
   withLookingFlags(withTableFlags(command)).action(async (given: string | undefined, flags: Flags) => {
-    const [{ Database }, { storedTable }, { openContext }] = await Promise.all([
-      import('../duckdb/database.js'),
+    const [{ withDatabase }, { storedTable }, { openContext }] = await Promise.all([
+      import('../duckdb/borrow.js'),
       import('../formats/connectors.js'),
       import('../job/prepare.js'),
     ]);
     const [name, source] = chosenTable(given, flags);
-    await Database.temporary(async (database) => {
+    await withDatabase(async (database) => {
       const table = await storedTable(
         name,
         source,

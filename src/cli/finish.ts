@@ -1,7 +1,7 @@
 import os from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { QueryError } from '../common/errors.js';
-import { Database } from '../duckdb/database.js';
+import { withDatabase } from '../duckdb/borrow.js';
 import { catchUp } from '../incremental/catch-up.js';
 import type { JobRequest } from '../job/create.js';
 import type { Job } from '../job/job.js';
@@ -129,7 +129,7 @@ export async function printResult(job: Job, flags: RunFlags): Promise<void> {
   const { destination, print: planned } = job.record;
   if (destination) return;
   try {
-    await Database.temporary((database) =>
+    await withDatabase((database) =>
       printRows(database, readResult(job, database), job.planned.query.result, printFormat(flags.format ?? planned)),
     );
   } finally {

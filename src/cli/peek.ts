@@ -20,10 +20,10 @@ export function addPeek(program: Command): void {
   withPrintFlag(withStoreFlags(command)).action(
     (id: string, flags: RunFlags & Readonly<{ stage: number; partition?: number; limit?: number }>) =>
       withJob(id, flags, async (job) => {
-        const { Database } = await import('../duckdb/database.js');
+        const { withDatabase } = await import('../duckdb/borrow.js');
         const { peek } = await import('../job/peek.js');
         const { printRows } = await import('./print-rows.js');
-        await Database.temporary(async (database) => {
+        await withDatabase(async (database) => {
           const limit = flags.limit ?? (process.stdout.isTTY ? ROWS_ON_A_TERMINAL : undefined);
           const { queries, columns } = await peek(job, database, flags.stage, flags.partition, limit);
           await printRows(database, queries, columns, printFormat(flags.format));

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -5,8 +6,7 @@ import type * as DuckDB from '@duckdb/node-api';
 import { isNear, messageOf, present } from '../common/errors.js';
 import { loadPackage } from '../common/load-package.js';
 import { GB, MB } from '../common/numbers.js';
-import { quoteList, quoteText } from '../common/quote.js';
-import { temporaryFolder } from '../common/temporary.js';
+import { quoteList, quoteName, quoteText } from '../common/quote.js';
 
 /** Loads DuckDB on first use, so that commands which only read job state start without it. */
 export function duckdb(): typeof DuckDB {
@@ -43,9 +43,12 @@ export type DatabaseLimits = Readonly<{ memoryBytes?: number; threads?: number; 
 
 /** An in-memory DuckDB that can load no extension, and touch no file outside its own folder but its `inputs`. */
 export class Database {
+  /** DuckDB cannot drop a function, so such a database serves no other job. */
+  hasUserFunctions = false;
+
   private constructor(
     private readonly instance: DuckDB.DuckDBInstance,
-    readonly connection: DuckDB.DuckDBConnection,
+    public connection: DuckDB.DuckDBConnection,
     readonly folder: string,
     public limits: DatabaseLimits,
     readonly inputs: ReadonlySet<string>,
@@ -81,17 +84,19 @@ export class Database {
     return database;
   }
 
-  /** Runs `work` with a database in a temporary folder, then removes both. */
-  static async temporary<T>(work: (database: Database) => Promise<T>): Promise<T> {
-    const folder = await temporaryFolder();
-    let database: Database | undefined;
-    try {
-      database = await Database.open(folder, { threads: 1 });
-      return await work(database);
-    } finally {
-      database?.close();
-      await fs.rm(folder, { recursive: true, force: true });
-    }
+  /** Drops every table, view, macro and attached database, and all that the connection held. Global settings stay. */
+  async empty(): Promise<void> {
+    this.connection.closeSync();
+    this.connection = await this.connect();
+    const attached = await this.rows<{ name: string }>(
+      `SELECT database_name AS name FROM duckdb_databases() WHERE database_name NOT IN ('system', 'temp')`,
+    );
+    // The database that is in use cannot be detached.
+    const other = quoteName(randomUUID());
+    await this.run(`
+      ATTACH ':memory:' AS ${other}; USE ${other};
+      ${attached.map(({ name }) => `DETACH ${quoteName(name)};`).join(' ')}
+      ATTACH ':memory:' AS memory; USE memory; DETACH ${other}; RESET search_path`);
   }
 
   /** The allocator keeps what DuckDB frees, by default up to 512 MB, so that too is held to a share of the limit. */

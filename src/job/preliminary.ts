@@ -1,6 +1,6 @@
 // A job that runs while another is planned, since a PIVOT's columns come from the values in its rows.
 import { present } from '../common/errors.js';
-import { Database } from '../duckdb/database.js';
+import { withDatabase } from '../duckdb/borrow.js';
 import { columnSql } from '../plan/expr.js';
 import type { View } from '../sql/binder.js';
 import type { CountingStore } from '../store/stores.js';
@@ -22,7 +22,7 @@ export async function runPreliminary(
   try {
     await run(job);
     const value = columnSql(present(job.planned.query.result[0]).column);
-    return await Database.temporary(async (database) => {
+    return await withDatabase(async (database) => {
       const values: (string | null)[] = [];
       for await (const rows of readResult(job, database))
         for (const row of await database.rows<{ text: string | null }>(

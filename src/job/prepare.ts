@@ -2,7 +2,8 @@
 import type { DialectName } from '../common/dialects.js';
 import { present, QueryError } from '../common/errors.js';
 import { distinctNames, foldName, sameName } from '../common/quote.js';
-import { Database } from '../duckdb/database.js';
+import { withDatabase } from '../duckdb/borrow.js';
+import type { Database } from '../duckdb/database.js';
 import type { CheckResult } from '../formats/connector.js';
 import { storedTable, writerOf } from '../formats/connectors.js';
 import type { Destination } from '../formats/destination.js';
@@ -220,7 +221,7 @@ function withQuery<T>(
   first: Depth = 'sample',
   work: (query: Query, binder: Binder) => Promise<(() => Promise<T>) | undefined>,
 ): Promise<T> {
-  return Database.temporary(async (database) => {
+  return withDatabase(async (database) => {
     const [context, folds] = [openContext(store, database, request), await request.code?.declare(database)];
     const dialect = { ...(await loadDialect(request.settings?.dialect)), userFunctions: request.code?.names };
     const opened = new Map<TableOpener, Promise<Table>>();

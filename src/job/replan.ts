@@ -2,7 +2,7 @@
 import { present, QueryError } from '../common/errors.js';
 import { mapParallel } from '../common/parallel.js';
 import { sameName } from '../common/quote.js';
-import { Database } from '../duckdb/database.js';
+import { withDatabase } from '../duckdb/borrow.js';
 import { storedTable, writerOf } from '../formats/connectors.js';
 import { SchemaSurprise } from '../formats/table.js';
 import type { Scan } from '../plan/nodes.js';
@@ -20,7 +20,7 @@ export function listDeferred(
   scans: readonly Scan[],
 ): Promise<Readonly<{ scans: Scan[]; inputBytes: number }>> {
   const { store, record } = job;
-  return Database.temporary(async (database) => {
+  return withDatabase(async (database) => {
     const context = {
       ...openContext(store, database, { settings: record.settings }),
       depth: 'sample',

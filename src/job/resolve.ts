@@ -1,7 +1,7 @@
 // What has to be looked up before a query is planned: the table that it writes to, and an incremental run's batch.
 import { QueryError } from '../common/errors.js';
 import { sameName } from '../common/quote.js';
-import { Database } from '../duckdb/database.js';
+import { withDatabase } from '../duckdb/borrow.js';
 import { resolveDestination } from '../formats/connectors.js';
 import type { Batch } from '../formats/destination.js';
 import type { TableSource } from '../formats/read-options.js';
@@ -42,7 +42,7 @@ export async function resolveRequest<R extends QueryRequest>(store: CountingStor
     );
   const source = sourceOf(incremental, given);
   const { planBatch } = await import('../incremental/batch.js');
-  const { open, record } = await Database.temporary((database) =>
+  const { open, record } = await withDatabase((database) =>
     planBatch(incremental, source, destination, { ...openContext(store, database, {}), depth: 'files' }),
   );
   let isRead = false;

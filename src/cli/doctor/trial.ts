@@ -1,6 +1,6 @@
 // A tiny shuffled join on the deployment, whose answer is known.
 import { messageOf, QueryError } from '../../common/errors.js';
-import { Database } from '../../duckdb/database.js';
+import { withDatabase } from '../../duckdb/borrow.js';
 import { createJob } from '../../job/create.js';
 import type { Job } from '../../job/job.js';
 import { sqlRequest } from '../../job/prepare.js';
@@ -38,7 +38,7 @@ export async function checkJoin(source: DeploymentSource, runner: Runner): Promi
 async function runAndForget(job: Job, connection: Connection): Promise<string> {
   try {
     await drive(job, { quiet: true }, (watching) => connection.run(job, watching), false);
-    return await Database.temporary(async (database) => {
+    return await withDatabase(async (database) => {
       const rows: string[] = [];
       for await (const sql of readResult(job, database))
         rows.push(...(await database.connection.runAndReadAll(sql)).getRows().map((row) => row.join(', ')));

@@ -2,7 +2,7 @@
 import { present, QueryError } from '../../common/errors.js';
 import { partition } from '../../common/lists.js';
 import { indexes } from '../../common/numbers.js';
-import { Database } from '../../duckdb/database.js';
+import { withDatabase } from '../../duckdb/borrow.js';
 import { nodesOf, type Query } from '../../plan/nodes.js';
 import { optimize } from '../../plan/optimize.js';
 import type { ObjectStore } from '../../store/object-store.js';
@@ -35,7 +35,7 @@ export function basisOf({ identity, version, isEmpty, definition }: Head): Targe
 
 export function lakeWriter(format: TableFormat, dialect: Dialect, openLog: OpenLog): TableWriter {
   const withLog = <T>(store: ObjectStore, destination: Destination, use: (log: TableLog) => Promise<T>) =>
-    Database.temporary(async (database) =>
+    withDatabase(async (database) =>
       use(await openLog(destination, { store, database, table: destination.inCatalog?.name ?? destination.uri })),
     );
   const definitionOf = ({ result }: Query, destination: Destination): Definition =>

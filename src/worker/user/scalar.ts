@@ -61,6 +61,7 @@ export async function registerOverChunks(
       api.scalar_function_set_error(info, messageOf(packError(explain(error))));
     }
   });
+  database.hasUserFunctions = true;
   database.connection.registerScalarFunction(scalar);
 }
 
