@@ -8,7 +8,10 @@ const CLOSING_MS = 20_000;
 export async function inTime<T>(work: Promise<T>, remainingMs: number): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new QueryError('LIMIT_EXCEEDED', JOB_TIMED_OUT)), remainingMs - CLOSING_MS);
+    timer = setTimeout(
+      () => reject(new QueryError('LIMIT_EXCEEDED', JOB_TIMED_OUT)),
+      Math.max(0, remainingMs - CLOSING_MS),
+    );
   });
   return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }
