@@ -1,5 +1,5 @@
 // The real planner and scheduler against a simulated Lambda and S3: npm run bench:scale
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -8,7 +8,8 @@ import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 import { formatBytes, formatNumber, GB, sumOf } from '../dist/src/common/numbers.js';
 import { withRemote } from './remote.mjs';
-import { MB_PER_CORE, USUAL_MEGABYTES, writeTables } from './scale/workloads.mjs';
+import { writeCalibrationTables } from './scale/calibrate.mjs';
+import { lambdaOf, MB_PER_CORE, USUAL_MEGABYTES } from './scale/workloads.mjs';
 
 const TB = 1024 * GB;
 const JOIN = { workload: 'join', bytes: TB };
@@ -40,11 +41,15 @@ const kept = options.keep ?? folder;
 fs.mkdirSync(kept, { recursive: true });
 const fileOf = (name) => path.join(kept, `${name.replace(/\W+/g, '-')}.json`);
 
-async function runStep(name, asked, { prefix = [], env } = {}) {
+// S3 takes none of a function's CPU time, so this process, with its proxy and its MinIO, leaves core 0 to the steps.
+if (os.availableParallelism() < 2) throw new Error('this benchmark needs two cores');
+execFileSync('taskset', ['--all-tasks', '--pid', '--cpu-list', `1-${os.availableParallelism() - 1}`, process.pid]);
+
+async function runStep(name, asked, { cores = 2, env } = {}) {
   const script = fileURLToPath(new URL('scale/step.mjs', import.meta.url));
   const own = fs.mkdtempSync(path.join(folder, 'step-'));
-  const [command, ...args] = [...prefix, process.execPath, script, own, fileOf(name), JSON.stringify(asked)];
-  const [code] = await once(spawn(command, args, { stdio: 'inherit', env: { ...process.env, ...env } }), 'exit');
+  const args = ['--cpu-list', `0-${cores - 1}`, process.execPath, script, own, fileOf(name), JSON.stringify(asked)];
+  const [code] = await once(spawn('taskset', args, { stdio: 'inherit', env: { ...process.env, ...env } }), 'exit');
   fs.rmSync(own, { recursive: true });
   if (code !== 0) throw new Error(`the step "${name}" failed`);
 }
@@ -57,20 +62,20 @@ async function resultOf(name, run) {
   return JSON.parse(fs.readFileSync(fileOf(name), 'utf8'));
 }
 
-/** Gives the file of a workload's rates. Threads side by side take more CPU time, so one core has rates of its own. */
+/**
+ * Gives a workload's rates, and the `file` that holds them. Threads side by side take more CPU time, so one core has
+ * rates of its own. Only there is a core left for the servers, so those are the rates that the model is checked with.
+ */
 async function calibrate(workload, size = USUAL_MEGABYTES) {
   const megabytes = size > MB_PER_CORE ? USUAL_MEGABYTES : MB_PER_CORE;
   const name = `${workload} ${megabytes}`;
-  await resultOf(name, () => runStep(name, { step: 'calibrate', workload, megabytes }));
-  return fileOf(name);
-}
-
-async function check() {
-  const measured = await calibrate('join', MB_PER_CORE);
-  await withRemote('slow', await writeTables('join', 1, folder), ({ tables, env, newFolder }) => {
-    const asked = { step: 'check', measured, tables, remoteFolder: newFolder() };
-    return runStep('check', asked, { prefix: ['taskset', '--cpu-list', '0'], env });
-  });
+  const { threads: cores } = lambdaOf(megabytes);
+  const asked = { step: cores === 1 ? 'check' : 'calibrate', workload, megabytes };
+  const run = async () =>
+    withRemote('slow', await writeCalibrationTables(workload, folder), ({ tables, env, newFolder }) =>
+      runStep(name, { ...asked, tables, remoteFolder: newFolder() }, { cores, env }),
+    );
+  return { ...(await resultOf(name, run)), file: fileOf(name) };
 }
 
 function table(...headings) {
@@ -84,7 +89,7 @@ function table(...headings) {
 const seconds = (ms, places = 0) => `${(ms / 1000).toFixed(places)} s`;
 const dollars = (...parts) => `$${sumOf(parts, Number).toFixed(2)}`;
 
-const checked = await resultOf('check', check);
+const { checked } = await calibrate('join', MB_PER_CORE);
 const printCheck = table('Through the proxy', 'Real', 'Model', 'Error');
 for (const { name, realMs, modelMs } of checked) {
   const error = modelMs / realMs - 1;
@@ -106,7 +111,7 @@ const printCase = table(
   'Coordinator',
 );
 for (const [name, asked] of Object.entries(CASES)) {
-  const measured = await calibrate(asked.workload, asked.megabytes);
+  const { file: measured } = await calibrate(asked.workload, asked.megabytes);
   results[name] = await resultOf(name, () => runStep(name, { step: 'simulate', measured, ...asked }));
   const { stages, totalMs, commitMs, gets, puts, usd, peakBytes } = results[name];
   printCase(

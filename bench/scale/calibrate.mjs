@@ -1,5 +1,5 @@
-// Measures the CPU time of the worker's own three steps, one after another, through the S3 client and MinIO.
-import fs from 'node:fs';
+// Measures the CPU time of the worker's own three steps, one after another, through the S3 client and the slow proxy.
+import { randomUUID } from 'node:crypto';
 import path from 'node:path';
 import { clamp, MB, sumOf } from '../../dist/src/common/numbers.js';
 import { bytesOf } from '../../dist/src/formats/segment.js';
@@ -11,9 +11,8 @@ import { compute, settingsSql } from '../../dist/src/worker/compute.js';
 import { fetchInputs } from '../../dist/src/worker/inputs.js';
 import { limitsToTry } from '../../dist/src/worker/memory.js';
 import { Workspace } from '../../dist/src/worker/workspace.js';
-import { withRemote } from '../remote.mjs';
-import { eventsOf, oneTaskEach, planJob, ROUNDS } from './real-job.mjs';
-import { lambdaEnv, lambdaOf, NARROW, WIDE, workOf, writeTables } from './workloads.mjs';
+import { eventsOf, meanOf, oneTaskEach, planJob, ROUNDS } from './real-job.mjs';
+import { lambdaEnv, lambdaOf, NARROW, WIDE, WORKLOADS, workOf, writeTables } from './workloads.mjs';
 
 /** At this share of the rows, nearly all of a wide task's time goes to its files and requests. */
 const FEW_ROWS = 0.01;
@@ -49,6 +48,7 @@ function runSteps(workspace, store, { stage, task, destination, paths, uri }) {
         fetch: total('bytes') + sumOf(task.inputs, ({ runs = [] }) => bytesOf(runs)),
         upload: uploaded.value.bytesOut,
       },
+      fetchMs: fetched.ms,
       files: { fetch: read, compute: read + written, upload: written },
       // Amdahl's law: the share of the computing that the threads did not share.
       serial: threads > 1 ? clamp(((threads * computed.ms) / computed.cpuMs - 1) / (threads - 1), 0, 1) : 1,
@@ -57,7 +57,7 @@ function runSteps(workspace, store, { stage, task, destination, paths, uri }) {
 }
 
 /** What each stage of a job took, by `workOf` it. `build` is a join of its smaller side with next to nothing. */
-async function measureJob(workspace, job) {
+async function measureJob(workspace, job, afterTask) {
   const [store, measured] = [new Stores(), {}];
   for await (const event of eventsOf(job)) {
     await attemptTask({ store, startedAt: Date.now() }, event, async (attempt) => {
@@ -71,13 +71,16 @@ async function measureJob(workspace, job) {
       }
       return [measured[name].output];
     });
+    await afterTask?.(event);
   }
   return measured;
 }
 
 /**
  * A stage's rates in a narrow shuffle and in a wide one. A transfer's time for a byte is that of the narrow run, and
- * what the wide run takes beyond that is for its files. The computing's time for a file is that of the run of few rows.
+ * what the wide run takes beyond that is for its files.
+ * The computing takes the greater of two times, which are equal for the wide run. For `sparse` files, it lies between
+ * that run's and that of the run of few rows. In `full` ones, a row takes no less than in the narrow run.
  */
 function ratesOf(narrow, few, wide) {
   const transfer = (step) => {
@@ -86,15 +89,18 @@ function ratesOf(narrow, few, wide) {
     return { byteMs, fileMs: wide.files[step] > 0 ? forFiles / wide.files[step] : 0 };
   };
   const share = few.output.rowsIn / wide.output.rowsIn;
+  const perFile = (ms) => (few.files.compute > 0 ? ms / few.files.compute : 0);
   const forFiles = Math.max(0, few.cpuMs.compute - share * wide.cpuMs.compute) / (1 - share);
-  // A row takes no less in the wide run than in the narrow one, so its files can have taken only the rest.
-  const rest = wide.cpuMs.compute - (narrow.cpuMs.compute * wide.output.rowsIn) / narrow.output.rowsIn;
-  const fileMs =
-    few.files.compute > 0 ? (narrow === wide ? forFiles : clamp(rest, 0, forFiles)) / few.files.compute : 0;
-  const rowMs = ({ cpuMs, files, output }) => (cpuMs.compute - fileMs * files.compute) / output.rowsIn;
+  const beyondNarrow = wide.cpuMs.compute - (narrow.cpuMs.compute * wide.output.rowsIn) / narrow.output.rowsIn;
+  const [sparseMs, fullMs] = [forFiles, narrow === wide ? forFiles : clamp(beyondNarrow, 0, forFiles)].map(perFile);
+  const rowMs = ({ cpuMs, files, output }, fileMs) => (cpuMs.compute - fileMs * files.compute) / output.rowsIn;
   const ofRun = (run) => ({
     fetch: transfer('fetch'),
-    compute: { fileMs, rowMs: Math.max(rowMs(run), rowMs(narrow)), serial: run.serial },
+    compute: {
+      sparse: { fileMs: sparseMs, rowMs: rowMs(run, sparseMs) },
+      full: { fileMs: fullMs, rowMs: Math.max(rowMs(run, fullMs), rowMs(narrow, fullMs)) },
+      serial: run.serial,
+    },
     upload: transfer('upload'),
     ...Object.fromEntries(
       ['inputBytes', 'bytesOut', 'rowsOut'].map((figure) => [figure, run.output[figure] / run.output.rowsIn]),
@@ -103,46 +109,61 @@ function ratesOf(narrow, few, wide) {
   return { narrow: ofRun(narrow), wide: ofRun(wide) };
 }
 
-/** One job's figures, with the least CPU time that each step took in any of its runs. */
-function quickest(runs) {
+/** One job's figures, with each step's mean CPU time over its runs. */
+function averaged(runs) {
   const stageOf = (name) => {
     const all = runs.map(({ stages }) => stages[name]);
-    const least = (step) => [step, Math.min(...all.map(({ cpuMs }) => cpuMs[step]))];
-    const [best] = all.toSorted((a, b) => a.cpuMs.compute - b.cpuMs.compute);
-    return [name, { ...best, cpuMs: Object.fromEntries(Object.keys(best.cpuMs).map(least)) }];
+    const mean = (step) => [step, meanOf(all, ({ cpuMs }) => cpuMs[step])];
+    const cpuMs = Object.fromEntries(Object.keys(all[0].cpuMs).map(mean));
+    const [serial, fetchMs] = ['serial', 'fetchMs'].map((figure) => meanOf(all, (run) => run[figure]));
+    return [name, { ...all[0], cpuMs, serial, fetchMs }];
   };
   return { record: runs[0].record, stages: Object.fromEntries(Object.keys(runs[0].stages).map(stageOf)) };
 }
 
-/** Gives a job's record, and the rates of each of its stages. */
-export async function calibrate(workload, megabytes, folder) {
+/** Writes the tables that a calibration needs in S3, and gives each one's file by a name that `calibrate` knows. */
+export async function writeCalibrationTables(workload, folder) {
+  const named = async (size, share) =>
+    Object.entries(await writeTables(workload, share, folder)).map(([name, file]) => [`${size} ${name}`, file]);
+  return Object.fromEntries([...(await named('all', 1)), ...(await named('few', FEW_ROWS))]);
+}
+
+/**
+ * Gives a job's record, the rates of each of its stages, and the GETs that a wide reducer was served in a millisecond.
+ * `beside` may run the same work for real, straight after it has been measured, and so at about the machine's same speed.
+ */
+export async function calibrate({ workload, megabytes, tables, remoteFolder }, folder, beside = {}) {
   Object.assign(process.env, lambdaEnv(megabytes));
   const { threads } = lambdaOf(megabytes);
   const machine = { folder: path.join(folder, 'worker'), memoryBytes: megabytes * MB, threads };
   const workspace = await Workspace.open(machine);
-  const [all, some] = [await writeTables(workload, 1, folder), await writeTables(workload, FEW_ROWS, folder)];
-  const named = (prefix, files) => Object.entries(files).map(([name, file]) => [prefix + name, file]);
-  const uploaded = Object.fromEntries([...named('all ', all), ...named('some ', some)]);
+  const tablesOf = (size) =>
+    Object.fromEntries(Object.keys(WORKLOADS[workload].tables(1)).map((name) => [name, tables[`${size} ${name}`]]));
+  const run = async (size, partitions, afterTask) => {
+    const own = `${remoteFolder}/${randomUUID()}`;
+    const job = await planJob(workload, tablesOf(size), own, megabytes, oneTaskEach(partitions));
+    return { record: job.record, stages: await measureJob(workspace, job, afterTask) };
+  };
+  const rounds = [];
   try {
-    return await withRemote('direct', uploaded, async (remote) => {
-      const run = async (prefix, partitions) => {
-        const tables = Object.fromEntries(Object.keys(all).map((name) => [name, remote.tables[prefix + name]]));
-        const job = await planJob(workload, tables, remote.newFolder(), megabytes, oneTaskEach(partitions));
-        return { record: job.record, stages: await measureJob(workspace, job) };
-      };
-      const rounds = [];
-      for (let round = 0; round < ROUNDS; round++)
-        rounds.push([await run('all ', NARROW), await run('some ', WIDE), await run('all ', WIDE)]);
-      const [narrow, few, wide] = rounds[0].map((_, i) => quickest(rounds.map((runs) => runs[i])));
-      // In a narrow run, one segment of the larger side is far more than nothing.
-      const ratesFor = (name) => [
-        name,
-        ratesOf((name === 'build' ? wide : narrow).stages[name], few.stages[name], wide.stages[name]),
-      ];
-      return { record: wide.record, rates: Object.fromEntries(Object.keys(wide.stages).map(ratesFor)) };
-    });
+    for (let round = 0; round < ROUNDS; round++) {
+      const narrow = await run('all', NARROW);
+      await beside.narrowJob?.(tablesOf('all'));
+      rounds.push([narrow, await run('few', WIDE), await run('all', WIDE, beside.wideTask)]);
+    }
   } finally {
     workspace.close();
-    fs.rmSync(machine.folder, { recursive: true, force: true });
   }
+  const [narrow, few, wide] = rounds[0].map((_, i) => averaged(rounds.map((runs) => runs[i])));
+  // In a narrow run, one segment of the larger side is far more than nothing.
+  const ratesFor = (name) => [
+    name,
+    ratesOf((name === 'build' ? wide : narrow).stages[name], few.stages[name], wide.stages[name]),
+  ];
+  const { join } = wide.stages;
+  return {
+    record: wide.record,
+    rates: Object.fromEntries(Object.keys(wide.stages).map(ratesFor)),
+    servedPerMs: join && join.files.fetch / join.fetchMs,
+  };
 }

@@ -1,5 +1,5 @@
 // Real jobs over tables in MinIO, for calibrating the model and for checking it.
-import { GB, indexes, MB } from '../../dist/src/common/numbers.js';
+import { GB, indexes, MB, sumOf } from '../../dist/src/common/numbers.js';
 import { DEFAULT_MAX_FILE_SIZE } from '../../dist/src/formats/folder/write.js';
 import { advance } from '../../dist/src/job/advance.js';
 import { createJob } from '../../dist/src/job/create.js';
@@ -10,8 +10,12 @@ import { withDefaults } from '../../dist/src/stages/settings.js';
 import { Stores } from '../../dist/src/store/stores.js';
 import { WIDE, WORKLOADS } from './workloads.mjs';
 
-/** A cold process and a shared machine can only add time, so each measurement is the least of this many. */
-export const ROUNDS = 3;
+/**
+ * Each measurement is the mean of this many. The least would favour a short step over a whole task, since it more
+ * often falls within one of a shared machine's quick spells.
+ */
+export const ROUNDS = 4;
+export const meanOf = (runs, figure) => sumOf(runs, figure) / runs.length;
 
 /** `folder` is an empty one in S3, and `tables` has each table's URI. */
 export function planJob(workload, tables, folder, megabytes, tuning) {

@@ -2,11 +2,11 @@
 import fs from 'node:fs';
 
 const [folder, result, text] = process.argv.slice(2);
-const { step, workload, measured, ...asked } = JSON.parse(text);
-const rates = () => JSON.parse(fs.readFileSync(measured, 'utf8'));
+const { step, measured, ...asked } = JSON.parse(text);
 const STEPS = {
-  calibrate: async () => (await import('./calibrate.mjs')).calibrate(workload, asked.megabytes, folder),
-  check: async () => (await import('./check.mjs')).check(rates(), folder, asked),
-  simulate: async () => (await import('./simulate.mjs')).simulate(rates(), folder, { workload, ...asked }),
+  calibrate: async () => (await import('./calibrate.mjs')).calibrate(asked, folder),
+  check: async () => (await import('./check.mjs')).check(asked, folder),
+  simulate: async () =>
+    (await import('./simulate.mjs')).simulate(JSON.parse(fs.readFileSync(measured, 'utf8')), folder, asked),
 };
 fs.writeFileSync(result, JSON.stringify(await STEPS[step]()));

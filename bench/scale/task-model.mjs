@@ -1,7 +1,7 @@
 // How long a task takes. It is cut into waves and objects by the worker's own rules, and only those overlap.
 import { clamp, MB, sumOf } from '../../dist/src/common/numbers.js';
 import { isWorthAnObject, wavesOf } from '../../dist/src/stages/waves.js';
-import { PARALLEL_REQUESTS, requestsFor } from '../../dist/src/store/download.js';
+import { parallelRequests, requestsFor } from '../../dist/src/store/download.js';
 import { partBytes, rangeBytes } from '../../dist/src/store/parts.js';
 import { NARROW, WIDE, workOf } from './workloads.mjs';
 
@@ -31,16 +31,19 @@ export function partitionsFilled({ fragment, output }, { inputs }) {
   return all.filter((partition) => groups.has(Math.floor((partition * fragment.partitioning.partitions) / all.length)));
 }
 
-function fetchStep(inputs, rate) {
+function fetchStep(inputs, rate, { servedPerMs = Infinity }) {
   const segments = segmentsOf(inputs);
   const tableBytes = (rowsOf(inputs) - sumOf(segments, ({ rows }) => rows)) * rate.inputBytes;
-  const runs = inputs.flatMap((input) => input.runs ?? []);
   // A file takes a request for its footer, and its last range is half used.
-  const gets =
-    Math.ceil(tableBytes / FILE_BYTES) * 1.5 +
-    Math.ceil(tableBytes / rangeBytes()) +
-    sumOf(runs, (run) => requestsFor(run.segments).length);
+  const tableGets = Math.ceil(tableBytes / FILE_BYTES) * 1.5 + Math.ceil(tableBytes / rangeBytes());
+  // Inputs are fetched side by side.
+  const downloads = [
+    Array(Math.ceil(tableGets)).fill({ range: { length: rangeBytes() } }),
+    ...inputs.map(({ runs = [] }) => runs.flatMap((run) => requestsFor(run.segments))),
+  ];
   const bytes = tableBytes + sumOf(segments, ({ length }) => length);
+  const gets = sumOf(downloads, ({ length }) => length);
+  const waits = Math.max(...downloads.map((requests) => requests.length / parallelRequests(requests)));
   return {
     gets,
     tableBytes,
@@ -48,19 +51,24 @@ function fetchStep(inputs, rate) {
     cpuMs: bytes * rate.fetch.byteMs + segments.length * rate.fetch.fileMs,
     // A table's footers are read before its rows.
     waitMs: (tableBytes > 0 ? 2 : 1) * LATENCY_MS,
-    leastMs: (gets / PARALLEL_REQUESTS) * LATENCY_MS,
+    leastMs: Math.max(waits * LATENCY_MS, gets / servedPerMs),
   };
 }
 
-/** A multipart upload also has to be begun and completed. */
-function uploadStep(bytes, cpuMs, files) {
+/**
+ * `firstMs` is the CPU time for its segments, whose checksums and footers are made before a byte is sent. A multipart
+ * upload also has to be begun and completed.
+ */
+function uploadStep(bytes, rate, segments, files) {
+  const firstMs = segments * rate.fileMs;
+  const cpuMs = firstMs + bytes * rate.byteMs;
   const parts = Math.ceil(bytes / files / partBytes(bytes / files));
-  return { bytes, cpuMs, puts: files * (parts > 1 ? parts + 2 : 1), waitMs: (parts > 1 ? 3 : 1) * LATENCY_MS };
+  return { bytes, cpuMs, firstMs, puts: files * (parts > 1 ? parts + 2 : 1), waitMs: (parts > 1 ? 3 : 1) * LATENCY_MS };
 }
 
 /**
- * `machine` has the function's `cores`, which may be a fraction, and DuckDB's `threads`. Gives the time, the time of
- * each resource alone, the requests, and the rows and bytes of each object or file.
+ * `machine` has the function's `cores`, which may be a fraction, DuckDB's `threads`, and `servedPerMs` if the store
+ * limits its GETs. Gives the time, the time of each resource alone, the requests, and each object's rows and bytes.
  */
 export function modelTask({ stage, task, tasks, settings, destination }, rates, machine) {
   const filled = 'partitions' in stage.output ? partitionsFilled(stage, task).length : 0;
@@ -73,16 +81,15 @@ export function modelTask({ stage, task, tasks, settings, destination }, rates, 
   const steps = waves.map(({ inputs }, index) => {
     const own = inputs.filter((_, i) => i !== repeated);
     const rows = rowsOf(own) + rowsOf(kept) / waves.length;
-    const rebuildMs = rowsOf(kept) * (1 - 1 / waves.length) * (rates.build?.wide.compute.rowMs ?? 0);
-    const computeMs =
-      rows * rate.compute.rowMs + rebuildMs + (segmentsOf(inputs).length + filled) * rate.compute.fileMs;
+    const rebuildMs = rowsOf(kept) * (1 - 1 / waves.length) * (rates.build?.wide.compute.full.rowMs ?? 0);
+    const timeAt = ({ rowMs, fileMs }) => rows * rowMs + (segmentsOf(inputs).length + filled) * fileMs;
+    const computeMs = Math.max(timeAt(rate.compute.sparse), timeAt(rate.compute.full)) + rebuildMs;
     pending = { rows: pending.rows + rows, bytes: pending.bytes + rows * rate.bytesOut, waves: pending.waves + 1 };
     const left = waves.length - index - 1;
     let upload;
     if (left === 0 || isWorthAnObject(stage, pending.bytes, (pending.bytes / pending.waves) * left, tasks, settings)) {
       const files = destination ? Math.ceil(pending.bytes / destination.maxFileSize) : 1;
-      const cpuMs = pending.bytes * rate.upload.byteMs + pending.waves * filled * rate.upload.fileMs;
-      upload = uploadStep(pending.bytes, cpuMs, files);
+      upload = uploadStep(pending.bytes, rate.upload, pending.waves * filled, files);
       const object = {
         rows: Math.round((pending.rows * rate.rowsOut) / files),
         bytes: Math.round(pending.bytes / files),
@@ -91,7 +98,7 @@ export function modelTask({ stage, task, tasks, settings, destination }, rates, 
       pending = { rows: 0, bytes: 0, waves: 0 };
     }
     return [
-      fetchStep(index === 0 ? inputs : own, rate),
+      fetchStep(index === 0 ? inputs : own, rate, machine),
       { cpuMs: computeMs, serial: rate.compute.serial, isScattered: filled > 0 },
       upload ?? {},
     ];
@@ -128,8 +135,8 @@ function pipelineMs(waves, { cores, threads }) {
       .map((lane) => ({ lane, ...waves[done[lane]][lane], left: left[done[lane]][lane] }));
     const moving = active.filter((step) => step.bytes > 0 && step.left.waitMs === 0);
     const nodeCores = Math.min(1, active.some(({ lane }) => lane === 1) ? cores / 2 : cores);
-    const transferMs = ({ bytes, cpuMs, leastMs = 0 }) =>
-      Math.max(leastMs, moving.length * Math.max(bytes / BYTES_PER_MS, cpuMs / nodeCores));
+    const transferMs = ({ bytes, cpuMs, firstMs = 0, leastMs = 0 }) =>
+      Math.max(leastMs, moving.length * Math.max(firstMs / nodeCores + bytes / BYTES_PER_MS, cpuMs / nodeCores));
     const load = sumOf(moving, (step) => step.cpuMs / transferMs(step));
     const spare = cores - load;
     const serialSpeed = (step) => Math.min(step.isScattered ? Math.max(1 - load, 0.5) : 1, spare);
